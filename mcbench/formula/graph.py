@@ -1,0 +1,150 @@
+"""The expression graph from which everything else is derived.
+
+Nodes are interned: equal subexpressions are one object, so identity is equality and shared work is
+done once. Building a node never rearranges arithmetic, so a formula rounds as it was typed.
+"""
+
+from __future__ import annotations
+
+import threading
+import weakref
+from collections.abc import Container, Iterable, Mapping
+from dataclasses import dataclass
+
+MAX_MULTIPLIED_POWER = 8
+"""Whole powers up to this are multiplied out; beyond it `pow` rounds better."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Node:
+    """One operation (see `evaluate.OPERATIONS`), or a leaf: a `number` or a `symbol`."""
+
+    op: str
+    args: tuple[Node, ...] = ()
+    value: float = 0.0
+    name: str = ""
+
+    def __repr__(self) -> str:
+        return self.name or (repr(self.value) if self.op == "number" else f"{self.op}(...)")
+
+    def __add__(self, other: Operand) -> Node:
+        return apply("add", self, other)
+
+    def __radd__(self, other: Operand) -> Node:
+        return apply("add", other, self)
+
+    def __sub__(self, other: Operand) -> Node:
+        return apply("sub", self, other)
+
+    def __rsub__(self, other: Operand) -> Node:
+        return apply("sub", other, self)
+
+    def __mul__(self, other: Operand) -> Node:
+        return apply("square", self) if other is self else apply("mul", self, other)
+
+    def __rmul__(self, other: Operand) -> Node:
+        return apply("mul", other, self)
+
+    def __truediv__(self, other: Operand) -> Node:
+        return apply("div", self, other)
+
+    def __rtruediv__(self, other: Operand) -> Node:
+        return apply("div", other, self)
+
+    def __neg__(self) -> Node:
+        return number(-self.value) if self.op == "number" else apply("neg", self)
+
+    def __pow__(self, other: Operand) -> Node:
+        exponent = as_node(other)
+        if exponent.op == "number":
+            n = exponent.value
+            if n == 0.5:
+                return apply("sqrt", self)
+            if n.is_integer() and 1 <= abs(n) <= MAX_MULTIPLIED_POWER:
+                product = _multiplied(self, int(abs(n)))
+                return product if n > 0 else 1.0 / product
+        return apply("pow", self, exponent)
+
+
+Operand = Node | float
+
+_interned: weakref.WeakValueDictionary[tuple[object, ...], Node] = weakref.WeakValueDictionary()
+_interning = threading.Lock()
+
+
+def _intern(node: Node) -> Node:
+    key = (node.op, node.value.hex(), node.name, *map(id, node.args))
+    with _interning:
+        return _interned.setdefault(key, node)
+
+
+def number(value: float) -> Node:
+    return _intern(Node("number", value=float(value)))
+
+
+def symbol(name: str) -> Node:
+    return _intern(Node("symbol", name=name))
+
+
+def as_node(operand: Operand) -> Node:
+    return operand if isinstance(operand, Node) else number(operand)
+
+
+def apply(op: str, *args: Operand) -> Node:
+    return _intern(Node(op, tuple(map(as_node, args))))
+
+
+def _multiplied(base: Node, n: int) -> Node:
+    if n == 1:
+        return base
+    even = apply("square", _multiplied(base, n // 2))
+    return even * base if n % 2 else even
+
+
+def where(left: Operand, relation: str, right: Operand, then: Operand, otherwise: Operand) -> Node:
+    """`then` if the comparison holds, else `otherwise`. No comparison with NaN holds."""
+    if relation.startswith(">"):
+        left, right = right, left
+    return apply("if_le" if relation.endswith("=") else "if_lt", left, right, then, otherwise)
+
+
+def walk(roots: Iterable[Node], leaves: Container[Node] = ()) -> list[Node]:
+    """Every node under `roots` once, arguments first, without looking inside `leaves`."""
+    order: list[Node] = []
+    seen: set[Node] = set()
+    stack = [(root, False) for root in roots][::-1]
+    while stack:  # not recursive: a long sum is a deep graph
+        node, expanded = stack.pop()
+        if expanded:
+            order.append(node)
+        elif node not in seen:
+            seen.add(node)
+            stack.append((node, True))
+            if node not in leaves:
+                stack.extend((arg, False) for arg in reversed(node.args))
+    return order
+
+
+def symbols_in(roots: Iterable[Node]) -> set[str]:
+    return {node.name for node in walk(roots) if node.op == "symbol"}
+
+
+def substitute(root: Node, replacements: Mapping[Node, Node]) -> Node:
+    """`root` with some of its nodes replaced."""
+    rebuilt = dict(replacements)
+    for node in walk([root], replacements):
+        if node not in rebuilt:
+            rebuilt[node] = apply(node.op, *(rebuilt[a] for a in node.args)) if node.args else node
+    return rebuilt[root]
+
+
+def terms(root: Node, op: str) -> list[Node]:
+    """The operands of a nest of `op`: a, b and c for min(a, min(b, c)); else `root` alone."""
+    found, stack = [], [root]
+    while stack:
+        node = stack.pop()
+        if node.op == op:
+            stack.extend(reversed(node.args))
+        else:
+            found.append(node)
+    return found

@@ -1,0 +1,126 @@
+"""Stand-ins for arrays that record what a NumPy function does to them, as a graph."""
+
+from __future__ import annotations
+
+import numbers
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+
+from mcbench.errors import InputError
+from mcbench.formula.functions import FUNCTIONS
+from mcbench.formula.graph import Node, number, where
+
+_RELATIONS = {"less": "<", "less_equal": "<=", "greater": ">", "greater_equal": ">="}
+_SAME_NAME = ("sqrt", "exp", "log", "sin", "cos", "tan", "hypot")
+_RENAMED = {
+    "arcsin": "asin",
+    "arccos": "acos",
+    "arctan": "atan",
+    "arctan2": "atan2",
+    "absolute": "abs",
+    "fabs": "abs",
+    "minimum": "min",
+    "maximum": "max",
+    "radians": "rad",
+    "deg2rad": "rad",
+    "degrees": "deg",
+    "rad2deg": "deg",
+}
+_UFUNCS: dict[str, Callable[..., Node]] = {
+    "add": operator.add,
+    "subtract": operator.sub,
+    "multiply": operator.mul,
+    "divide": operator.truediv,
+    "negative": operator.neg,
+    "positive": lambda x: x,
+    "power": operator.pow,
+    "square": lambda x: x * x,
+    "reciprocal": lambda x: 1 / x,
+    **{name: FUNCTIONS[name].build for name in _SAME_NAME},
+    **{name: FUNCTIONS[ours].build for name, ours in _RENAMED.items()},
+}
+
+
+def _refuse(what: str) -> NoReturn:
+    raise InputError(
+        f"the model cannot be traced: it uses {what}. Write it with arithmetic, np.where, np.clip "
+        f"and NumPy's {', '.join((*_SAME_NAME, *_RENAMED))}"
+    )
+
+
+def graph_of(value: object) -> Node:
+    if isinstance(value, Traced):
+        return value.node
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        return graph_of(value.item())
+    if isinstance(value, numbers.Real):
+        return number(float(value))
+    _refuse(f"a value of type {type(value).__name__} where a number belongs")
+
+
+@dataclass(frozen=True)
+class Comparison:
+    left: Node
+    relation: str
+    right: Node
+
+    def __bool__(self) -> NoReturn:
+        _refuse("a variable in `if`, `and`, `or`, or Python's own min or max")
+
+    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Traced:
+        if function is not np.where or len(args) != 3:
+            _refuse(f"np.{function.__name__} on a comparison")
+        return _where(*args)
+
+
+class Traced(NDArrayOperatorsMixin):
+    """An array whose values are not known yet."""
+
+    def __init__(self, node: Node) -> None:
+        self.node = node
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        name = ufunc.__name__
+        (target,) = options.pop("out", (None,))
+        if method != "__call__" or options or not isinstance(target, Traced | None):
+            _refuse(f"np.{name} other than as a plain call")
+        args = [graph_of(value) for value in inputs]
+        if name in _RELATIONS:
+            return Comparison(args[0], _RELATIONS[name], args[1])
+        if name not in _UFUNCS:
+            _refuse(f"np.{name}")
+        if target is None:
+            return Traced(_UFUNCS[name](*args))
+        target.node = _UFUNCS[name](*args)  # `x += y` changes x in place, as it does an array
+        return target
+
+    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Traced:
+        if function is np.where and len(args) == 3:
+            return _where(*args)
+        if function is np.clip and len(args) == 3 and not options:
+            value, low, high = map(graph_of, args)
+            return Traced(FUNCTIONS["min"].build(FUNCTIONS["max"].build(value, low), high))
+        _refuse(f"np.{function.__name__}")
+
+    def __array__(self, *args: Any, **options: Any) -> NoReturn:
+        _refuse("an array made from a variable (add terms with Python's sum)")
+
+    def __bool__(self) -> NoReturn:
+        _refuse("a variable in `if`, `and` or `or`")
+
+    def __float__(self) -> NoReturn:
+        _refuse("a variable as a plain number, as the math module does")
+
+
+def _where(condition: object, then: object, otherwise: object) -> Traced:
+    if isinstance(condition, bool | np.bool_):
+        return Traced(graph_of(then if condition else otherwise))
+    if not isinstance(condition, Comparison):
+        _refuse("np.where on something other than one comparison")
+    left, relation, right = condition.left, condition.relation, condition.right
+    return Traced(where(left, relation, right, graph_of(then), graph_of(otherwise)))
