@@ -1,0 +1,77 @@
+"""From the bytes of a file, however it was saved, to text and TOML tables."""
+
+import codecs
+import re
+import tomllib
+from typing import Any
+
+from mcbench.errors import InputError, warn
+from mcbench.formula.parser import DECIMAL_COMMA_ADVICE, PASTED_DASHES
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_PASTED = PASTED_DASHES | str.maketrans(
+    {"“": '"', "”": '"', "„": '"', "‘": "'", "’": "'", "\xa0": " ", "\u202f": " "}
+    | dict.fromkeys("\u200b\ufeff\x1a", "")
+)
+_FOREIGN_KEY = re.compile(r"^([ \t]*)(\w*[^\W\x00-\x7f]\w*)(?=[ \t]*=)", re.MULTILINE)
+_STRING_OR_COMMENT = re.compile(r""""(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*""")
+_WHOLE_NUMBERS = re.compile(r"=\s*(\[[-+\d,\s]*\d,\d[-+\d,\s]*\])")
+
+
+def decode(data: bytes) -> str:
+    """Text with plain line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    marked = [encoding for mark, encoding in _MARKS if data.startswith(mark)]
+    if not marked and 0 in data[:2]:
+        marked = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
+    for encoding in marked[:1] or ["utf-8", "cp1252"]:
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    raise InputError("this is not a text file in UTF-8, UTF-16 or Windows-1252")
+
+
+def as_toml(text: str) -> str:
+    """`text` itself if it is TOML; else with pasted typography undone and keys like θ quoted."""
+    try:
+        tomllib.loads(text)
+    except (ValueError, RecursionError):
+        return _FOREIGN_KEY.sub(r'\1"\2"', text.translate(_PASTED))
+    return text
+
+
+def read_tables(text: str) -> dict[str, Any]:
+    try:
+        tables = tomllib.loads(as_toml(text))
+    except RecursionError:
+        raise InputError("syntax error: the nesting of brackets is past the limit") from None
+    except ValueError as error:
+        raise InputError(_explain(error, text)) from None
+    _check_lists(text)
+    return tables
+
+
+def _explain(error: ValueError, text: str) -> str:
+    place = re.search(r"at line (\d+)", str(error))
+    line = text.split("\n")[int(place[1]) - 1].strip()[:200] if place else ""
+    if re.search(r"\d,\d", _STRING_OR_COMMENT.sub("", line)):
+        return f"syntax error: {error}: {line}: {DECIMAL_COMMA_ADVICE}"
+    return f"syntax error: {error}" + (f": {line}" if line else "")
+
+
+def _check_lists(text: str) -> None:
+    """[0,2, 0,25] is valid TOML for four whole numbers, and surely not what was meant."""
+    for number, line in enumerate(text.split("\n"), start=1):
+        if match := _WHOLE_NUMBERS.search(_STRING_OR_COMMENT.sub("", line)[:10_000]):
+            place = f"line {number}: {line.strip()[:200]}"
+            if re.search(r",\s+[-+\d]", match[1]):
+                raise InputError(f"{place}: {DECIMAL_COMMA_ADVICE}")
+            if match[1].count(",") == 1:
+                warn(f"{place} is read as two whole numbers; {DECIMAL_COMMA_ADVICE}")

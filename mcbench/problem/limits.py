@@ -1,0 +1,17 @@
+"""Sizes past which a problem is refused, each far above real use."""
+
+from mcbench.errors import InputError
+
+FILE_BYTES = 2_000_000
+VARIABLES = 10_000
+OPERATIONS = 30_000
+TIME_NODES = 2_000_000
+THRESHOLDS = 1_000
+GRID_POINTS = 20_000
+RESULT_ROWS = 200_000
+
+
+def require_within(limit: int, size: float, what: str) -> None:
+    if size > limit:
+        shown = f"{size:,.0f}" if size < 1e18 else "more than 1e18"
+        raise InputError(f"{shown} {what} is past the limit of {limit:,}")

@@ -1,0 +1,100 @@
+"""Typed access to a TOML table, with errors that name the key."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+from mcbench.errors import InputError, suggestion
+from mcbench.formula.evaluate import evaluate
+from mcbench.formula.graph import symbol
+from mcbench.formula.parser import parse
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Put `place` in front of any `InputError` from inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def as_number(value: object, constants: Mapping[str, float], *, infinite: bool = False) -> float:
+    """A number, or the value of a formula of constants."""
+    if isinstance(value, str):
+        scope = {name: symbol(name) for name in constants}
+        value = float(evaluate(parse(value, scope), constants))
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise InputError(f"expected a number, found {_described(value)}")
+    result = math.inf if abs(value) > 1.79e308 and isinstance(value, int) else float(value)
+    if math.isnan(result) or (math.isinf(result) and not infinite):
+        raise InputError(f"expected a finite number, found {result}")
+    return result
+
+
+def _described(value: object) -> str:
+    if isinstance(value, dict | list):
+        return "a table" if isinstance(value, dict) else "a list"
+    return repr(value)[:60]
+
+
+@dataclass(frozen=True)
+class Table:
+    entries: Mapping[str, Any]
+    path: str = ""
+    constants: Mapping[str, float] = field(default_factory=dict)
+
+    def __contains__(self, key: str) -> bool:
+        return key in self.entries
+
+    def place(self, key: str) -> str:
+        return f"{self.path}.{key}" if self.path else key
+
+    def error(self, key: str, cause: str) -> InputError:
+        return InputError(f"{self.place(key)}: {cause}")
+
+    def allow(self, keys: Iterable[str]) -> None:
+        """Refuse any key but these."""
+        valid = list(keys)
+        for key in self.entries:
+            if key not in valid:
+                raise self.error(key, f"unknown key '{key}'{suggestion(key, valid)}")
+
+    def get(self, key: str) -> Any:
+        if key not in self.entries:
+            raise self.error(key, "this key is missing")
+        return self.entries[key]
+
+    def table(self, key: str) -> Table:
+        """A table inside this one; empty if it is left out."""
+        entries = self.entries.get(key, {})
+        if not isinstance(entries, dict):
+            raise self.error(key, f"expected a table, found {_described(entries)}")
+        return Table(entries, self.place(key), self.constants)
+
+    def text(self, key: str, default: str | None = None) -> str:
+        value = self.get(key) if default is None else self.entries.get(key, default)
+        if not isinstance(value, str):
+            raise self.error(key, f"expected text in quotes, found {_described(value)}")
+        return value
+
+    def number(self, key: str, *, infinite: bool = False) -> float:
+        value = self.get(key)
+        with located(self.place(key)):
+            return as_number(value, self.constants, infinite=infinite)
+
+    def items(self, key: str) -> list[Any]:
+        """A list that is not empty, or one value standing for a list of one."""
+        value = self.get(key)
+        if value == []:
+            raise self.error(key, "the list is empty")
+        return value if isinstance(value, list) else [value]
+
+    def numbers(self, key: str) -> list[float]:
+        values = self.items(key)
+        with located(self.place(key)):
+            return [as_number(value, self.constants) for value in values]
