@@ -1,0 +1,47 @@
+"""Monte Carlo ground truth for mechanism reliability, and scores for the fast methods.
+
+The names in `__all__` are the public interface; the modules behind them may change.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from mcbench.errors import InputError, McbenchError, McbenchWarning
+from mcbench.version import __version__
+
+if TYPE_CHECKING:
+    from mcbench.listing import catalog, show
+    from mcbench.problem.defining import define
+    from mcbench.problem.loading import load
+    from mcbench.problem.model import Problem
+
+__all__ = [
+    "InputError",
+    "McbenchError",
+    "McbenchWarning",
+    "Problem",
+    "__version__",
+    "catalog",
+    "define",
+    "load",
+    "show",
+]
+
+# Each name is imported on first use, so that `mcbench --help` waits for no numerical library.
+_HOMES = {
+    "Problem": "problem.model",
+    "catalog": "listing",
+    "define": "problem.defining",
+    "load": "problem.loading",
+    "show": "listing",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'mcbench' has no attribute '{name}'")
+    return getattr(importlib.import_module(f"mcbench.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

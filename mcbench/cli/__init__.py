@@ -1,0 +1,69 @@
+"""The command line: arguments and printing only.
+
+Each command is a module with `add_arguments(parser)` and `main(args)`, which returns the exit
+status. Commands import the numerical code inside `main`, so that `--help` is instant.
+"""
+
+import argparse
+import importlib
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from mcbench.errors import InputError, McbenchError, McbenchWarning, suggestion
+from mcbench.version import __version__
+
+_COMMANDS = ("list", "show", "run")
+_INTERRUPTED, _PIPE_CLOSED = 130, 141
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see '{self.prog} --help')")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="mcbench",
+        description="Monte Carlo ground truth for mechanism reliability, and scores for methods.",
+    )
+    parser.add_argument("--version", action="version", version=f"mcbench {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name in _COMMANDS:
+        module = importlib.import_module(f"mcbench.cli.{name}_command")
+        command = commands.add_parser(
+            name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
+        )
+        module.add_arguments(command)
+        command.set_defaults(main=module.main)
+    return parser
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv) or ["--help"]
+    try:
+        if not words[0].startswith("-") and words[0] not in _COMMANDS:
+            raise InputError(f"unknown command '{words[0]}'{suggestion(words[0], _COMMANDS)}")
+        args = _parser().parse_args(words)
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", McbenchWarning)
+            warnings.showwarning = _show_warning
+            status = int(args.main(args))
+        sys.stdout.flush()
+        return status
+    except McbenchError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt as interrupt:
+        print(*["interrupted", *interrupt.args], sep=": ", file=sys.stderr)
+        return _INTERRUPTED
+    except BrokenPipeError:
+        # Python flushes standard output once more as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _PIPE_CLOSED

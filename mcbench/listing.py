@@ -1,0 +1,29 @@
+"""What mcbench has to offer."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from mcbench.problem.loading import ProblemLike, catalog_names, load
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def entries() -> list[dict[str, str]]:
+    return [
+        {"kind": "problem", "name": name, "description": load(name).description}
+        for name in catalog_names()
+    ]
+
+
+def catalog() -> pd.DataFrame:
+    """The catalog's problems and the methods: `kind`, `name` and `description`."""
+    import pandas as pd
+
+    return pd.DataFrame(entries())
+
+
+def show(problem: ProblemLike) -> str:
+    """The text of a problem's file."""
+    return load(problem).text

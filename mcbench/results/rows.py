@@ -1,0 +1,121 @@
+"""The one long table of results."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+from mcbench.problem.model import Problem
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Status = Literal["ok", "failed", "skipped"]
+
+MONTE_CARLO = "mcs"
+COUNT_COLUMNS = ("samples", "failures", "invalid", "evaluations")
+NUMBER_COLUMNS = ("threshold", "t_start", "t_end", "value", "ci_low", "ci_high", "seconds")
+JSON_COLUMNS = ("point", "details")
+"""Mappings, which frames and files hold as JSON text so that they can be joined on."""
+
+
+class Question(NamedTuple):
+    """What a row is about, at any one grid point."""
+
+    quantity: str
+    response: str
+    threshold: float | None = None
+    t_start: float | None = None
+    t_end: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Row:
+    problem: str
+    method: str
+    quantity: str
+    response: str
+    threshold: float | None = None
+    t_start: float | None = None
+    t_end: float | None = None
+    point: Mapping[str, float] | None = None
+    value: float | None = None
+    ci_low: float | None = None
+    ci_high: float | None = None
+    samples: int | None = None
+    failures: int | None = None
+    invalid: int | None = None
+    status: Status = "ok"
+    reason: str | None = None
+    evaluations: int | None = None
+    seconds: float | None = None
+    details: Mapping[str, Any] | None = None
+    """What a method has to show beside its answer, such as a design point."""
+
+    @property
+    def question(self) -> Question:
+        return Question(self.quantity, self.response, self.threshold, self.t_start, self.t_end)
+
+
+COLUMNS = tuple(field.name for field in fields(Row))
+
+
+def questions(problem: Problem) -> list[Question]:
+    """What `problem` asks, in the order of its rows.
+
+    For each threshold, the ranges from the start and then the later instants; then for each
+    response of [moments] and each instant, the mean and the std.
+    """
+    times: list[Any] = problem.time.report_times.tolist() if problem.time else [None]
+    asked = []
+    if failure := problem.failure:
+        spans = [(times[0], t) for t in times] + [(t, t) for t in times[1:]]
+        asked += [
+            Question("pf", failure.response, threshold, *span)
+            for threshold in failure.thresholds
+            for span in spans
+        ]
+    return asked + [
+        Question(quantity, response, None, t, t)
+        for response in problem.moments
+        for t in times
+        for quantity in ("mean", "std")
+    ]
+
+
+def finite_or_none(value: float | None) -> float | None:
+    return float(value) if value is not None and math.isfinite(value) else None
+
+
+def to_record(row: Row) -> dict[str, Any]:
+    """A row's cells as files and frames hold them."""
+    record = dict(vars(row))
+    for column in JSON_COLUMNS:
+        if record[column] is not None:
+            record[column] = json.dumps(record[column], ensure_ascii=False, allow_nan=False)
+    return record
+
+
+def from_record(record: Mapping[str, Any]) -> Row:
+    cells = {column: record[column] for column in COLUMNS}
+    for column in JSON_COLUMNS:
+        cells[column] = cells[column] and json.loads(cells[column])
+    return Row(**cells)
+
+
+def to_frame(rows: Iterable[Row]) -> pd.DataFrame:
+    import pandas as pd  # slow to import, and the commands can do without it
+
+    records = [to_record(row) for row in rows]
+    types = dict.fromkeys(NUMBER_COLUMNS, "float64") | dict.fromkeys(COUNT_COLUMNS, "Int64")
+    return pd.DataFrame(
+        {
+            column: pd.Series(
+                [record[column] for record in records], dtype=types.get(column, object)
+            )
+            for column in COLUMNS
+        }
+    )

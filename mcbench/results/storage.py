@@ -1,0 +1,141 @@
+"""Result files: parquet rows, with JSON metadata that says where they came from."""
+
+import json
+import os
+import platform
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from importlib import metadata as installed
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from mcbench.errors import InputError
+from mcbench.files import write_atomically
+from mcbench.problem.model import Problem
+from mcbench.problem.reader import read_problem
+from mcbench.results.rows import (
+    COLUMNS,
+    COUNT_COLUMNS,
+    NUMBER_COLUMNS,
+    Row,
+    from_record,
+    to_record,
+)
+from mcbench.version import __version__
+
+FORMAT_VERSION = 1
+METADATA_KEY = b"mcbench"
+
+_TYPES = dict.fromkeys(NUMBER_COLUMNS, pa.float64()) | dict.fromkeys(COUNT_COLUMNS, pa.int64())
+SCHEMA = pa.schema([(column, _TYPES.get(column, pa.string())) for column in COLUMNS])
+_REQUIRED = {
+    "problem": str,
+    "problem_text": str,
+    "overrides": dict,
+    "problem_hash": str,
+    "seed": int,
+    "samples": int,
+    "stream": dict,
+}
+
+
+@dataclass(frozen=True)
+class Result:
+    """A Monte Carlo run as it is stored; docs/results.md describes the metadata."""
+
+    rows: Sequence[Row]
+    metadata: Mapping[str, Any]
+
+    def problem(self) -> Problem:
+        """The problem as it was run."""
+        stored = self.metadata
+        return read_problem(stored["problem_text"], stored["problem"], stored["overrides"])
+
+
+def provenance(problem: Problem) -> dict[str, Any]:
+    """The metadata that describes the problem and this installation."""
+    packages = {name: installed.version(name) for name in ("numba", "numpy", "scipy", "pyarrow")}
+    return {
+        "format_version": FORMAT_VERSION,
+        "problem": problem.name,
+        "problem_text": problem.text,
+        "overrides": dict(problem.overrides),
+        "problem_hash": problem.fingerprint,
+        "versions": {"mcbench": __version__, "python": platform.python_version(), **packages},
+        "cpu": cpu_name(),
+    }
+
+
+def cpu_name() -> str:
+    try:
+        with Path("/proc/cpuinfo").open() as lines:
+            return (
+                next(line for line in lines if line.startswith("model name")).split(":")[1].strip()
+            )
+    except (OSError, StopIteration):
+        return platform.processor() or platform.machine()
+
+
+def write_result(path: Path, result: Result) -> None:
+    records = [to_record(row) for row in result.rows]
+    columns = [_column([record[field.name] for record in records], field.type) for field in SCHEMA]
+    schema = SCHEMA.with_metadata({METADATA_KEY: json.dumps(result.metadata, allow_nan=False)})
+    sink = pa.BufferOutputStream()
+    # Without the Arrow copy of the schema the metadata is stored once, not twice.
+    with pq.ParquetWriter(
+        sink, schema, compression="zstd", write_page_checksum=True, store_schema=False
+    ) as writer:
+        writer.write_table(pa.Table.from_arrays(columns, schema=schema))
+        writer.add_key_value_metadata(schema.metadata)
+    write_atomically(path, sink.getvalue().to_pybytes())
+
+
+def _column(cells: list[Any], kind: pa.DataType) -> pa.Array:
+    """What `pa.array` gives, without its import of pandas: a third of a short run's time."""
+    present = np.packbits([cell is not None for cell in cells], bitorder="little")
+    if kind == pa.string():
+        texts = [(cell or "").encode() for cell in cells]
+        data: list[Any] = [np.cumsum([0, *map(len, texts)], dtype=np.int32), b"".join(texts)]
+    else:
+        numbers = [0 if cell is None else cell for cell in cells]
+        data = [np.array(numbers, dtype=np.int64 if kind == pa.int64() else np.float64)]
+    return pa.Array.from_buffers(kind, len(cells), [pa.py_buffer(b) for b in (present, *data)])
+
+
+def read_result(path: str | os.PathLike[str]) -> Result:
+    """Raises `InputError` for a file that is missing, cut, foreign or from a later release."""
+    try:
+        with Path(path).open("rb") as source:
+            file = pq.ParquetFile(source, page_checksum_verification=True)
+            table, stored = file.read(use_threads=False), file.metadata.metadata or {}
+    except (OSError, ValueError, pa.ArrowException) as error:
+        cause = getattr(error, "strerror", None) or "it is cut short, damaged or not parquet"
+        raise InputError(f"{path}: cannot read this file: {cause}") from None
+    if METADATA_KEY not in stored:
+        raise InputError(f"{path}: not an mcbench result: it has no mcbench metadata")
+    try:
+        metadata = json.loads(stored[METADATA_KEY])
+        _check(metadata, table.schema)
+        return Result([from_record(record) for record in table.to_pylist()], metadata)
+    except ValueError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _check(metadata: Any, schema: pa.Schema) -> None:
+    version = metadata.get("format_version") if isinstance(metadata, dict) else None
+    if version != FORMAT_VERSION:
+        raise InputError(
+            f"its format version is {version}, and this release reads {FORMAT_VERSION}; "
+            "a newer mcbench may open it"
+        )
+    for key, kind in _REQUIRED.items():
+        if not isinstance(metadata.get(key), kind):
+            raise InputError(f"not a Monte Carlo result: its metadata lacks '{key}'")
+    found = {field.name: str(field.type).removeprefix("large_") for field in schema}
+    for field in SCHEMA:
+        if found.get(field.name) != str(field.type):
+            raise InputError(f"its schema is wrong: no column '{field.name}' of type {field.type}")
