@@ -1,0 +1,30 @@
+"""Estimate a problem's results with one fast method."""
+
+import argparse
+
+from mcbench.cli.arguments import PROBLEM_HELP, add_format, add_set
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("problem", metavar="PROBLEM", help=PROBLEM_HELP)
+    parser.add_argument(
+        "--method",
+        required=True,
+        metavar="NAME",
+        help="a method from 'mcbench list', or your own as package.module:function",
+    )
+    add_set(parser)
+    add_format(parser)
+
+
+def main(args: argparse.Namespace) -> int:
+    from mcbench.cli.details import print_details
+    from mcbench.cli.row_table import print_rows
+    from mcbench.methods.estimating import estimate_rows
+    from mcbench.problem.loading import load
+
+    rows = estimate_rows(load(args.problem, set=dict(args.set)), args.method)
+    print_rows(rows, args.format)
+    if args.format == "table":
+        print_details(rows)
+    return 0

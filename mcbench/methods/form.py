@@ -1,0 +1,98 @@
+"""The first order reliability method."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+from scipy import special
+
+from mcbench.methods.answers import Answer, attempt, is_instant, pf_questions
+from mcbench.methods.design_points import Finding, require_sound, search, search_over_time
+from mcbench.methods.local_search import DesignPoint
+from mcbench.methods.modes import failure_modes
+from mcbench.methods.union import intersection_probability, union_probability
+from mcbench.problem.model import Problem
+from mcbench.results.rows import Question
+
+Index = Callable[[DesignPoint], float]
+"""The distance of the plane that stands for the failure region near a design point."""
+
+
+def form(problem: Problem) -> Iterator[Answer]:
+    """First order reliability: a tangent plane at each design point.
+
+    A design point is a point of the limit state that is locally nearest the origin of standard
+    normal space, at distance β, and its plane has the probability Φ(−β) (Hasofer and Lind, 1974).
+    The planes of two sides, of the branches of a series system and of several design points are
+    combined as a union. Over a time range, each side or branch is taken where it is nearest.
+    """
+    return by_design_points(problem, _first_order_index)
+
+
+def _first_order_index(point: DesignPoint) -> float:
+    if point.corner is None:
+        return point.beta
+    side = math.copysign(1.0, point.beta)
+    normals = side * point.corner
+    beyond = intersection_probability(normals, normals @ point.u, side * point.normal)
+    return -side * float(special.ndtri(beyond))
+
+
+def by_design_points(problem: Problem, index: Index) -> Iterator[Answer]:
+    for question, by_mode in findings_by_question(problem):
+        yield attempt(question, _combine, by_mode, index)
+
+
+def findings_by_question(problem: Problem) -> Iterator[tuple[Question, list[list[Finding]]]]:
+    """For each question about failure and each mode, the findings within the question's times."""
+    asked = pf_questions(problem)
+    modes = failure_modes(problem)
+    for threshold, questions in asked.items():
+        if problem.time is None:
+            yield questions[0], [[search(mode, threshold)] for mode in modes]
+            continue
+        histories = [list(search_over_time(mode, threshold, problem.time)) for mode in modes]
+        for question in questions:
+            last = int(np.searchsorted(problem.time.report_times, question.t_end or 0.0))
+            if is_instant(question):
+                yield question, [[history[last][0]] for history in histories]
+            else:
+                spans = (history[: last + 1] for history in histories)
+                yield question, [[f for at, dips in span for f in (*dips, at)] for span in spans]
+
+
+def _combine(by_mode: Sequence[Sequence[Finding]], index: Index) -> Answer:
+    require_sound([finding for findings in by_mode for finding in findings])
+    nearest = [min(findings, key=lambda finding: finding.beta) for findings in by_mode]
+    beta = min(finding.beta for finding in nearest)
+    if math.isinf(beta):
+        return {"value": float(beta < 0)}
+    # Eight units on, a plane adds less than rounding does, whatever its curvature.
+    nearest = [finding for finding in nearest if finding.beta < max(beta, 0.0) + 8]
+    normals, indices = [], []
+    for finding in nearest:
+        own = [index(point) for point in finding.points]
+        directions = [point.normal for point in finding.points]
+        if finding.origin_fails and len(own) > 1:
+            # Here it is the safe region that is a union.
+            safe = union_probability(-np.array(directions), -np.array(own))
+            own, directions = [float(special.ndtri(safe))], directions[:1]
+        normals += directions
+        indices += own
+    points = sorted((p for finding in nearest for p in finding.points), key=lambda p: p.beta)
+    return {
+        "value": union_probability(np.array(normals), np.array(indices)),
+        "details": {"beta": beta, "design_points": [describe(point) for point in points]},
+    }
+
+
+def describe(point: DesignPoint) -> Answer:
+    """A design point as plain data. The importance factors are the squares of α."""
+    names = point.model.names
+    return {
+        **({} if point.t is None else {"t": point.t}),
+        "beta": point.beta,
+        "x": dict(zip(names, point.model.space.physical(point.u).tolist(), strict=True)),
+        "u": dict(zip(names, point.u.tolist(), strict=True)),
+        "importance_factors": dict(zip(names, (point.normal**2).tolist(), strict=True)),
+    }

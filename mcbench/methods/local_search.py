@@ -1,0 +1,176 @@
+"""From one starting point to a stationary point of the distance to a limit state.
+
+Hasofer-Lind and Rackwitz-Fiessler steps, with the merit function and line search of Zhang and
+Der Kiureghian, settle a mildly curved limit state in a few iterations. Where they do not, or where
+several constraints meet in a corner, SLSQP takes over. Either way a point is accepted only if it
+meets the first-order conditions, never because an iteration limit was reached.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import optimize
+
+from mcbench.arrays import Floats
+from mcbench.methods.model import Model
+from mcbench.methods.modes import branches
+
+FARTHEST = 37.0
+"""Beyond this distance from the origin, probabilities underflow."""
+
+_TOLERANCE = 1e-6
+_LONGEST_STEP = 10.0
+_MOST_DENSE_VARIABLES = 500
+
+
+@dataclass(frozen=True, eq=False)
+class DesignPoint:
+    """A point of a limit state that is locally nearest the origin of standard space."""
+
+    model: Model
+    t: float | None
+    u: Floats
+    normal: Floats
+    """The unit vector α, which points into the failure region."""
+    slope: float
+    """The length of the gradient."""
+    corner: Floats | None = None
+    """Where several limit states meet, the unit normal of each."""
+
+    @property
+    def beta(self) -> float:
+        """The reliability index: negative if the origin is in the failure region."""
+        return float(self.normal @ self.u)
+
+    def curvatures(self) -> tuple[Floats, Floats]:
+        """Principal curvatures, positive where the failure region is convex, and their axes.
+
+        They are in ascending order, and include a 0 for the normal's own direction.
+        """
+        tangent = np.eye(len(self.u)) - np.outer(self.normal, self.normal)
+        bend = -tangent @ self.model.hessian(self.u, self.t) @ tangent / self.slope
+        if not np.isfinite(bend).all():
+            return np.full(len(self.u), np.nan), tangent
+        values, vectors = np.linalg.eigh(bend)
+        return values, vectors.T
+
+
+@dataclass
+class LimitState:
+    """The surface on which `model` equals `level` at time t; failure lies above."""
+
+    model: Model
+    level: float
+    t: float | None
+    side: float = 1.0
+    """1 if the origin is safe and -1 if it fails."""
+    nearest_crossing: float = field(default=math.inf, init=False)
+    """The distance of the nearest point seen so far on the other side from the origin."""
+
+    def excess(self, u: Floats, part: Model | None = None) -> tuple[float, Floats]:
+        value, gradient = (part or self.model).linearize(u, self.t)
+        excess = float(value) - self.level
+        if part is None and self.side * excess > 0:
+            self.nearest_crossing = min(self.nearest_crossing, _length(u))
+        return excess, gradient
+
+
+def _length(vector: Floats) -> float:
+    return math.sqrt(vector @ vector)
+
+
+@np.errstate(all="ignore")
+def descend(state: LimitState, start: Floats) -> DesignPoint | None:
+    """The stationary point that a search from `start` reaches, if any."""
+    dense = len(start) <= _MOST_DENSE_VARIABLES
+    point, last = _hasofer_lind(state, start, 15 if dense else 300)
+    if point is None and dense:
+        point = _sequential_quadratic(state, last)
+    # The far side of a bounded region is stationary too, but faces the origin the wrong way.
+    return point if point and state.side * point.beta > -_TOLERANCE else None
+
+
+def _hasofer_lind(
+    state: LimitState, u: Floats, iterations: int
+) -> tuple[DesignPoint | None, Floats]:
+    excess, gradient = state.excess(u)
+    for _ in range(iterations):
+        slope = _length(gradient)
+        if not (0 < slope < math.inf and math.isfinite(excess)):
+            break
+        normal = gradient / slope
+        target = (normal @ u - excess / slope) * normal
+        step = target - u
+        distance, length = _length(u), _length(step)
+        if length <= _TOLERANCE * max(1.0, distance):
+            return DesignPoint(state.model, state.t, target, normal, slope), target
+        # With a penalty above |u| / |∇g|, the step is a descent direction of the merit function.
+        penalty = 2 * max(distance, _length(target)) / slope
+        merit = 0.5 * distance**2 + penalty * abs(excess)
+        descent = u @ step - penalty * abs(excess)
+        fraction = min(1.0, max(_LONGEST_STEP, distance) / length)
+        for _ in range(8):
+            trial = u + fraction * step
+            excess, gradient = state.excess(trial)
+            if 0.5 * trial @ trial + penalty * abs(excess) <= merit + 1e-4 * fraction * descent:
+                break
+            fraction /= 2
+        else:
+            break
+        u = trial
+    return None, u
+
+
+def _sequential_quadratic(state: LimitState, start: Floats) -> DesignPoint | None:
+    """Minimise |u|²/2 on the far side of the limit state: that of every part, if it has several."""
+    model, side = state.model, state.side
+    parts = [model.with_graph(part) for part in branches(model.surface.graph, -int(side))]
+    scales = np.array([_length(state.excess(start, part)[1]) for part in parts])
+    if not (np.isfinite(scales).all() and scales.any()) or _length(start) > FARTHEST:
+        return None
+    scales[scales == 0] = 1.0
+    latest: dict[bytes, tuple[Floats, Floats]] = {}
+
+    def constraints(u: Floats) -> tuple[Floats, Floats]:
+        if u.tobytes() not in latest:
+            values, gradients = zip(*(state.excess(u, part) for part in parts), strict=True)
+            margins = side * np.array(values) / scales
+            if margins.min() > 0:
+                state.nearest_crossing = min(state.nearest_crossing, _length(u))
+            # A large violation in place of NaN makes the line search turn back.
+            margins = np.nan_to_num(margins, nan=-1e10, posinf=1e10, neginf=-1e10)
+            latest.clear()
+            latest[u.tobytes()] = margins, side * np.array(gradients) / scales[:, None]
+        return latest[u.tobytes()]
+
+    u = optimize.minimize(
+        lambda u: (0.5 * u @ u, u),
+        start,
+        jac=True,
+        method="SLSQP",
+        bounds=optimize.Bounds(-FARTHEST, FARTHEST),
+        constraints={
+            "type": "ineq",
+            "fun": lambda u: constraints(u)[0],
+            "jac": lambda u: np.nan_to_num(constraints(u)[1], posinf=0, neginf=0),
+        },
+        options={"ftol": 1e-14, "maxiter": 100},
+    ).x
+    margins, gradients = constraints(u)
+    slopes = np.linalg.norm(gradients, axis=1)
+    distances, size = margins / slopes, max(1.0, _length(u))
+    active = np.abs(distances) <= _TOLERANCE * size
+    if not (active.any() and np.all(active | (distances > 0)) and np.isfinite(slopes).all()):
+        return None
+    normals = gradients[active] / slopes[active, None]
+    multipliers, residual = optimize.nnls(normals.T, u)
+    if residual > 1e-4 * size:
+        return None
+    if np.count_nonzero(multipliers) > 1:
+        return DesignPoint(model, state.t, u, side * u / _length(u), math.nan, side * normals)
+    one = int(np.argmax(multipliers))
+    slope = float((slopes * scales)[active][one])
+    return DesignPoint(model, state.t, u, side * normals[one], slope)

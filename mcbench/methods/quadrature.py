@@ -1,0 +1,186 @@
+"""Mean and standard deviation by Gauss rules."""
+
+import functools
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcbench.arrays import Floats
+from mcbench.formula.derivatives import ONE
+from mcbench.formula.graph import Node, symbols_in, walk
+from mcbench.methods import gauss_rules
+from mcbench.methods.answers import Answer, NoAnswer, NotApplicable, attempt, when
+from mcbench.methods.gauss_rules import Law, Rule
+from mcbench.methods.model import Model
+from mcbench.methods.surface import Surface
+from mcbench.problem.distributions import Disk
+from mcbench.problem.model import Problem
+from mcbench.results.rows import Question
+
+TOLERANCE = 1e-3
+"""Of the std: how far the last two rules may differ, in the mean and in the std."""
+
+_AIM = 1e-5
+_TENSOR_ORDERS = (3, 4, 7, 10, 15, 22, 33, 50, 75, 110)
+"""Odd and even in turn: two rules of one parity err alike on a kink at the mean."""
+_MOST_TENSOR_VARIABLES = 8
+_MOST_POINTS = 1_200_000
+_MOST_NUMBERS = 6e8
+
+
+@dataclass(frozen=True)
+class _Moments:
+    """At each report time, with the difference from the rule before."""
+
+    mean: Floats
+    variance: Floats
+    mean_error: Floats
+    variance_error: Floats
+
+
+def quadrature(problem: Problem) -> Iterator[Answer]:
+    """Gauss rules for mean and std: the inner loop of a double loop, without sampling noise.
+
+    The response is split into terms that share no variable, whose means and variances add. Each is
+    integrated by tensor rules of rising order or, if it has many variables, by Smolyak's sparse
+    rules of rising level, until two in a row agree.
+    """
+    if not problem.moments:
+        raise NotApplicable("the method gives mean and std only, and the problem has no [moments]")
+    times = problem.time.report_times if problem.time else None
+    for response in problem.moments:
+        model = Model(problem, response)
+        parts = [_integrate(surface, laws, times) for surface, laws in _independent_parts(model)]
+        total = _Moments(*np.sum([list(vars(part).values()) for part in parts], axis=0))
+        for row, t in enumerate([None] if times is None else times.tolist()):
+            for quantity in ("mean", "std"):
+                question = Question(quantity, response, None, t, t)
+                yield attempt(question, _cells, question, model, total, row)
+
+
+def _cells(question: Question, model: Model, moments: _Moments, row: int) -> Answer:
+    mean, variance, mean_error, variance_error = (float(v[row]) for v in vars(moments).values())
+    t = question.t_end
+    if not np.isfinite(mean + variance):
+        raise NoAnswer(
+            f"the response is not finite at a Gauss point{when(t)}, as if it could not be assembled"
+        )
+    if variance <= 0 and not model.surface.is_certain(t):
+        raise NoAnswer(f"the Gauss points show no spread{when(t)}, though the response is random")
+    std = max(variance, 0.0) ** 0.5
+    noise = 1e-14 * abs(mean)
+    error = mean_error if question.quantity == "mean" or not std else variance_error / (2 * std)
+    if not error <= TOLERANCE * std + noise:
+        raise NoAnswer(
+            f"the Gauss rules did not converge{when(t)}: the response has a kink, a jump, a heavy "
+            "tail or too many interacting variables"
+        )
+    return {"value": mean if question.quantity == "mean" else std}
+
+
+def _independent_parts(model: Model) -> Iterator[tuple[Surface, list[Law]]]:
+    space, whole = model.space, model.surface
+    laws: dict[int, Law] = {**space.scalars, **{i: Disk(r) for i, r in space.disks.items()}}
+    owners = tuple(i if i in laws else i - 1 for i in range(model.dimension))
+    for graph, members in _groups(whole.graph, model.names, owners):
+        names = [n for i in members for n in model.names[i : i + 1 + (i in space.disks)]]
+        yield Surface(graph, names, whole.constants, whole.time), [laws[i] for i in members]
+
+
+@functools.lru_cache(maxsize=64)
+def _groups(
+    graph: Node, names: tuple[str, ...], owners: tuple[int, ...]
+) -> list[tuple[Node, list[int]]]:
+    """Formulas that sum to `graph` and share no random variable, each with its variables."""
+    owner = dict(zip(names, owners, strict=True))
+    random: set[Node] = set()
+    for node in walk([graph]):
+        if node.name in owner or random.intersection(node.args):
+            random.add(node)
+
+    # From the top down, so that a term which is reached along many paths is met once.
+    factors = {graph: ONE}
+    groups: dict[int, tuple[Node, set[int]]] = {}
+    group_of: dict[int, int] = {}
+    for key, node in enumerate(reversed(walk([graph]))):
+        if node not in factors:
+            continue
+        factor = factors[node]
+        if shares := _linear_shares(node, factor, random):
+            for arg, share in shares:
+                factors[arg] = factors[arg] + share if arg in factors else share
+            continue
+        term = node if factor is ONE else factor * node
+        members = {owner[name] for name in symbols_in([node]) if name in owner} or {-1}
+        for other in sorted({group_of[member] for member in members if member in group_of}):
+            earlier, theirs = groups.pop(other)
+            term, members = earlier + term, members | theirs
+        groups[key] = term, members
+        group_of |= dict.fromkeys(members, key)
+    if sum(members != {-1} for _, members in groups.values()) <= 1:
+        return [(graph, sorted(set(owners)))]
+    return [(term, sorted(members - {-1})) for term, members in groups.values()]
+
+
+def _linear_shares(node: Node, factor: Node, random: set[Node]) -> list[tuple[Node, Node]]:
+    """If `node` is a linear combination of its arguments, each with its coefficient in `factor · node`."""
+    if node not in random or not node.args:
+        return []
+    first, last = node.args[0], node.args[-1]
+    if node.op in ("add", "sub"):
+        return [(first, factor), (last, factor if node.op == "add" else -factor)]
+    if node.op == "neg":
+        return [(first, -factor)]
+    if node.op in ("mul", "div") and last not in random:
+        return [(first, factor * last if node.op == "mul" else factor / last)]
+    return [(last, factor * first)] if node.op == "mul" and first not in random else []
+
+
+def _rules(laws: Sequence[Law], dimension: int) -> Iterator[Iterable[Rule]]:
+    """Ever finer rules, each in blocks, as far as they are affordable."""
+    if dimension <= _MOST_TENSOR_VARIABLES and gauss_rules.tensor_size(laws, 7) <= _MOST_POINTS:
+        for order in _TENSOR_ORDERS:
+            if gauss_rules.tensor_size(laws, order) <= _MOST_POINTS:
+                yield [gauss_rules.tensor_rule(laws, [order] * len(laws))]
+        return
+    for level in range(1, 8):
+        size = gauss_rules.sparse_size(laws, level)
+        if level == 1 or (size <= _MOST_POINTS and size * dimension <= _MOST_NUMBERS):
+            yield gauss_rules.sparse_rule(laws, level)
+
+
+@np.errstate(all="ignore")
+def _integrate(surface: Surface, laws: Sequence[Law], times: Floats | None) -> _Moments:
+    # Measured from the value at the means, a small spread survives a large mean.
+    origin = surface.value(gauss_rules.tensor_rule(laws, [1] * len(laws))[0], times)
+    origin = np.where(np.isfinite(origin), origin, 0.0)
+    best = np.full((4, len(origin)), np.nan)
+    best[2:] = np.inf
+    pending = np.arange(len(origin))
+    for rule in _rules(laws, len(surface.names)):
+        first, second = np.zeros((2, len(pending)))
+        for points, weights in rule:
+            for batch in np.array_split(
+                np.arange(len(pending)), 1 + len(pending) * len(points) // 2**22
+            ):
+                rows = pending[batch]
+                values = surface.value(points[:, None], None if times is None else times[rows])
+                offsets = values - origin[rows]
+                first[batch] += weights @ offsets
+                second[batch] += weights @ offsets**2
+        found = np.array([origin[pending] + first, second - first**2])
+        errors = np.nan_to_num(np.abs(found - best[:2, pending]), nan=np.inf)
+        # A finer rule reaches further into the tails, perhaps to where a linkage falls apart once
+        # in 1e20. Then the rule before it stands, if it was good enough.
+        spread = np.sqrt(np.abs(best[1, pending]))
+        standing = ~np.isfinite(found[0]) & (best[2, pending] <= TOLERANCE * spread)
+        best[:, pending[~standing]] = np.vstack([found, errors])[:, ~standing]
+        std, noise = np.sqrt(np.abs(found[1])), 1e-15 * np.abs(found[0])
+        agreed = (errors[0] <= _AIM * std + noise) & (errors[1] <= 2 * std * (_AIM * std + noise))
+        for i in np.flatnonzero(agreed & (std == 0)):
+            agreed[i] = surface.is_certain(None if times is None else times[pending[i]])
+        pending = pending[~agreed & np.isfinite(found[0])]
+        if not len(pending):
+            break
+    return _Moments(*best)
