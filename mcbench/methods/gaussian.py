@@ -16,7 +16,11 @@ from mcbench.methods.answers import Answer, NoAnswer, attempt, is_instant, when
 from mcbench.methods.model import Model
 from mcbench.methods.modes import SIGNS, level_of
 from mcbench.problem.model import Problem, Side
+from mcbench.problem.timegrid import TimeGrid
 from mcbench.results.rows import Question, questions
+
+_FEWEST_SCAN_CELLS = 256
+_NO_GRADIENT = "the response has no finite gradient at the means"
 
 
 @dataclass(frozen=True)
@@ -45,7 +49,7 @@ class Process:
 
 
 Linearization = Callable[[Model, Floats | None, bool], Process]
-"""Takes a model, times (None for a static problem, which gives one row) and whether rates are due."""
+"""Takes a model, times (None gives the one row of a static problem) and whether rates are due."""
 
 
 @np.errstate(all="ignore")
@@ -66,6 +70,22 @@ def require_defined(mean: Floats, times: Floats | None) -> None:
             f"the response is not finite at or next to the means{when(t)}, as if it could not be "
             "assembled"
         )
+
+
+def scan_times(time: TimeGrid) -> Floats:
+    """The nodes, and evenly spaced times between them if they are too few to follow a curve."""
+    nodes = time.nodes
+    parts = -(-_FEWEST_SCAN_CELLS // max(len(nodes) - 1, 1))
+    between = nodes[:-1, None] + np.diff(nodes)[:, None] * np.arange(parts) / parts
+    return np.append(between, nodes[-1])
+
+
+def require_smooth(process: Process, times: Floats, end: float) -> None:
+    """Raise unless the linearisation exists at all `times` up to `end`."""
+    count = np.searchsorted(times, end, side="right")
+    require_defined(process.mean[:count], times)
+    if not (finite := np.isfinite(process.std[:count])).all():
+        raise NoAnswer(_NO_GRADIENT + when(times[np.argmin(finite)]))
 
 
 class Instants:
@@ -91,7 +111,7 @@ class Instants:
         self.mean(t)
         std = float(self._process.std[self._rows[t]])
         if not np.isfinite(std):
-            raise NoAnswer(f"the response has no finite gradient at the means{when(t)}")
+            raise NoAnswer(_NO_GRADIENT + when(t))
         # A gradient that is zero but for rounding is told by the change about one std away.
         noise = 1e-9 * np.nan_to_num(self._change[self._rows[t]] - 1e-12 * abs(self.mean(t)))
         if std <= max(noise, 0.0) and not self._model.surface.is_certain(t):

@@ -28,6 +28,8 @@ class Mode:
 
     model: Model
     factor: float
+    sign: int
+    """1 if the response is then too high, -1 if too low, and 0 if it has no value."""
 
 
 def failure_modes(problem: Problem) -> list[Mode]:
@@ -35,11 +37,11 @@ def failure_modes(problem: Problem) -> list[Mode]:
     assert problem.failure
     model, side = Model(problem), problem.failure.side
     graph = model.surface.graph
-    loads = [b if sign > 0 else -b for sign in SIGNS[side] for b in branches(graph, sign)]
-    modes = [Mode(model.with_graph(load), level_of(side, 1.0)) for load in dict.fromkeys(loads)]
+    loads = {b if sign > 0 else -b: sign for sign in SIGNS[side] for b in branches(graph, sign)}
+    modes = [Mode(model.with_graph(load), level_of(side, 1.0), s) for load, s in loads.items()]
     limits = (model.with_graph(limit) for limit in _domain_limits(graph))
     times = problem.time.nodes if problem.time else None
-    return modes + [Mode(limit, 0.0) for limit in limits if _is_crossed(limit, model, times)]
+    return modes + [Mode(limit, 0.0, 0) for limit in limits if _is_crossed(limit, model, times)]
 
 
 @functools.lru_cache(maxsize=256)

@@ -124,7 +124,7 @@ def _groups(
 
 
 def _linear_shares(node: Node, factor: Node, random: set[Node]) -> list[tuple[Node, Node]]:
-    """If `node` is a linear combination of its arguments, each with its coefficient in `factor · node`."""
+    """The arguments of a linear combination, each with its coefficient in `factor · node`."""
     if node not in random or not node.args:
         return []
     first, last = node.args[0], node.args[-1]

@@ -10,11 +10,15 @@ from pathlib import Path
 
 from mcbench.errors import InputError, suggestion
 from mcbench.methods.answers import Method
+from mcbench.methods.envelope import envelope
+from mcbench.methods.envelope_hdrm import envelope_hdrm
+from mcbench.methods.envelope_plus import envelope_plus
 from mcbench.methods.form import form
 from mcbench.methods.fosm import fosm
 from mcbench.methods.hdrm import hdrm
 from mcbench.methods.importance import importance
 from mcbench.methods.quadrature import quadrature
+from mcbench.methods.rice import rice
 from mcbench.methods.sorm import sorm
 from mcbench.methods.subset import subset
 
@@ -25,6 +29,10 @@ METHODS: dict[str, Method] = {
     "form": form,
     "sorm": sorm,
     "hdrm": hdrm,
+    "rice": rice,
+    "envelope": envelope,
+    "envelope-hdrm": envelope_hdrm,
+    "envelope-plus": envelope_plus,
     "quadrature": quadrature,
     "importance": importance,
     "subset": subset,

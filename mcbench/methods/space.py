@@ -5,8 +5,10 @@ takes two variables and keeps their direction, x = r √(1 − exp(−|u|²/2)) 
 favours no axis, which neither polar coordinates nor Rosenblatt's transformation is.
 """
 
+import copy
 import math
 from collections.abc import Container, Iterable
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -23,6 +25,14 @@ _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 def log_density(u: Floats) -> Floats:
     """Of the standard normal distribution."""
     return -0.5 * u * u - _LOG_ROOT_TWO_PI
+
+
+def log_normal_mass(low: Any, high: Any) -> Any:
+    """log(Φ(high) − Φ(low)), from the tail that keeps its digits. The ends may be complex."""
+    upper = np.real(low) > -np.real(high)
+    inner = special.log_ndtr(np.where(upper, -low, high))
+    outer = special.log_ndtr(np.where(upper, -high, low))
+    return inner + np.log(-np.expm1(outer - inner))
 
 
 def quantile(law: Scalar, u: Floats) -> tuple[Floats, Floats]:
@@ -61,9 +71,7 @@ def _truncated_quantile(law: d.TruncNormal, u: Floats) -> tuple[Floats, Floats]:
     below = np.logaddexp(special.log_ndtr(a) + left, special.log_ndtr(b) + right)
     above = np.logaddexp(special.log_ndtr(-a) + left, special.log_ndtr(-b) + right)
     z = np.where(below < above, 1, -1) * special.ndtri_exp(np.minimum(below, above))
-    inner, outer = special.log_ndtr((-a, -b) if a > -b else (b, a))
-    log_mass = inner + np.log(-np.expm1(outer - inner))
-    slope = law.std * np.exp(log_mass + 0.5 * (z * z - u * u))
+    slope = law.std * np.exp(log_normal_mass(a, b) + 0.5 * (z * z - u * u))
     return np.clip(law.mean + law.std * z, law.low, law.high), slope
 
 
@@ -133,6 +141,13 @@ class StandardSpace:
             self.means[i], self.stds[i] = mean_and_std(law)
         for i, radius in self.disks.items():
             self.stds[i : i + 2] = radius / 2
+
+    def straightened(self, columns: Container[int]) -> "StandardSpace":
+        """The space in which the disks and these scalars are only scaled: x = mean + std · u."""
+        other = copy.copy(self)
+        other.disks = {}
+        other._curved = {i: law for i, law in self._curved.items() if i not in columns}
+        return other
 
     @np.errstate(all="ignore")
     def physical(self, u: Floats) -> Floats:

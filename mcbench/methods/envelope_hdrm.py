@@ -1,0 +1,17 @@
+"""The envelope method with joint clearances of Zhang and Du."""
+
+from collections.abc import Iterator
+
+from mcbench.methods.answers import Answer
+from mcbench.methods.envelope import by_envelope
+from mcbench.methods.hdrm import dimension_reduction
+from mcbench.problem.model import Problem
+
+
+def envelope_hdrm(problem: Problem) -> Iterator[Answer]:
+    """Zhang and Du's method as published: the envelope method on the process that hdrm gives.
+
+    Each joint is one normal variable for all times, with the std that the 7-point rule gives at
+    each (their Eqs. 16, 35 and 37). The expansion points and the rank reduction are envelope's.
+    """
+    return by_envelope(problem, dimension_reduction)

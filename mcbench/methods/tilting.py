@@ -1,0 +1,189 @@
+"""Tail probabilities of a weighted sum of independent variables, some of them bounded.
+
+The variables y have mean 0 and std 1. Those that are normal, uniform, truncated normal or uniform
+on a disk all have a cumulant generating function K in closed form, and so has S = b·y. Tilting the
+density by exp(θS), with K'(θ) = c, moves the mean of y to where S = c is most likely reached; and
+P(S > c) is the integral of exp(K(z) − cz) / (2πi z) up the line Re z = θ, where nothing cancels.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from scipy import special
+
+from mcbench.arrays import Floats
+from mcbench.methods.space import StandardSpace, discretized, log_normal_mass, mean_and_std
+from mcbench.problem import distributions as d
+
+_STEEPEST_TILT = 1e7
+"""In units of 1 / std: it brings a bounded sum within about 1e-7 std of its bound."""
+_FARTHEST_NORMAL = 45.0
+_MOST_TERMS = 400
+
+
+class _Law(Protocol):
+    def cumulant(self, z: Any) -> Any:
+        """K(z), for complex z."""
+
+    def tilted(self, z: Floats) -> tuple[Floats, Floats]:
+        """K'(z) and K''(z): the mean and variance under the tilt z."""
+
+
+@dataclass(frozen=True)
+class _Ball:
+    """One coordinate of a point that is uniform in a ball: an interval or a disk.
+
+    With ν half the dimension and w = Rz, exp K(z) = Γ(ν + 1) (2 / w)^ν I_ν(w).
+    """
+
+    order: float
+
+    @property
+    def radius(self) -> float:
+        return math.sqrt(2 * self.order + 2)
+
+    def cumulant(self, z: Any) -> Any:
+        w = self.radius * np.where(z.real < 0, -z, z) + 1e-100
+        scaled = special.gamma(self.order + 1) * special.ive(self.order, w) * (2 / w) ** self.order
+        return np.log(scaled) + w.real
+
+    def tilted(self, z: Floats) -> tuple[Floats, Floats]:
+        w = self.radius * np.abs(z) + 1e-100
+        ratio = special.ive(self.order + 1, w) / special.ive(self.order, w)
+        variance = 1 - (2 * self.order + 1) * ratio / w - ratio**2
+        variance = np.where(w < 1e4, variance, (self.order + 0.5) / w**2)  # the first cancels
+        return np.sign(z) * self.radius * ratio, self.radius**2 * variance
+
+
+class _Truncated:
+    def __init__(self, law: d.TruncNormal) -> None:
+        mean, std = mean_and_std(law)
+        self._offset, self._scale = (law.mean - mean) / std, law.std / std
+        low, high = (law.low - law.mean) / law.std, (law.high - law.mean) / law.std
+        self._low, self._high = max(low, min(high, 0) - 1e3), min(high, max(low, 0) + 1e3)
+        points, weights = discretized(law)
+        self._points, self._log_weights = (points[::8] - mean) / std, np.log(weights[::8])
+
+    def cumulant(self, z: Any) -> Any:
+        w = self._scale * z
+        kept = log_normal_mass(self._low - w, self._high - w)
+        return self._offset * z + w * w / 2 + kept - log_normal_mass(self._low, self._high)
+
+    def tilted(self, z: Floats) -> tuple[Floats, Floats]:
+        # By quadrature: the closed form cancels when the bounds are narrow or the tilt is steep.
+        weights = special.softmax(z[..., None] * self._points + self._log_weights, axis=-1)
+        mean = weights @ self._points
+        return mean, np.sum(weights * (self._points - mean[..., None]) ** 2, axis=-1)
+
+
+class Variables:
+    """Which variables of a space are bounded, and how. The rest count as standard normal."""
+
+    def __init__(self, space: StandardSpace) -> None:
+        uniform = [i for i, law in space.scalars.items() if isinstance(law, d.Uniform)]
+        self.scalars: list[tuple[_Law, list[int]]] = [(_Ball(0.5), uniform)] if uniform else []
+        for i, law in space.scalars.items():
+            if isinstance(law, d.TruncNormal):
+                self.scalars.append((_Truncated(law), [i]))
+        self.disks = np.array(list(space.disks), dtype=np.int64)
+        self.bounded = [i for _, columns in self.scalars for i in columns]
+        self.normal = [i for i in space.scalars if i not in self.bounded]
+
+
+class Sums:
+    """S = b·y for each row b of `weights`, which has length 1."""
+
+    def __init__(self, variables: Variables, weights: Floats) -> None:
+        self._variables, self._weights = variables, weights
+        self._normal_variance = np.sum(weights[:, variables.normal] ** 2, axis=1)
+        self._parts = [(law, weights[:, columns]) for law, columns in variables.scalars]
+        # A disk looks the same from every direction, so only the length of its weights counts.
+        self._disk_weights = np.hypot(weights[:, variables.disks], weights[:, variables.disks + 1])
+        if len(variables.disks):
+            self._parts.append((_Ball(1.0), self._disk_weights))
+        self._steepest = np.minimum(
+            _STEEPEST_TILT, _FARTHEST_NORMAL / np.sqrt(self._normal_variance)
+        )
+
+    def _moments(self, tilt: Floats) -> tuple[Floats, Floats]:
+        mean, variance = tilt * self._normal_variance, self._normal_variance
+        for law, weights in self._parts:
+            own_mean, own_variance = law.tilted(tilt[:, None] * weights)
+            mean = mean + np.sum(weights * own_mean, axis=1)
+            variance = variance + np.sum(weights**2 * own_variance, axis=1)
+        return mean, variance
+
+    def tilt_to(self, target: Floats, guess: Floats) -> Floats:
+        """The θ at which the mean of S is `target`, or the steepest if that is out of reach.
+
+        Newton's method, kept inside a bracket.
+        """
+        low, high = -self._steepest, self._steepest
+        tilt = np.clip(guess, low, high)
+        for _ in range(60):
+            mean, variance = self._moments(tilt)
+            low, high = np.where(mean < target, tilt, low), np.where(mean < target, high, tilt)
+            proposal = np.clip(tilt + (target - mean) / variance, -self._steepest, self._steepest)
+            halfway = np.sinh((np.arcsinh(low) + np.arcsinh(high)) / 2)
+            previous, tilt = (
+                tilt,
+                np.where((low <= proposal) & (proposal <= high), proposal, halfway),
+            )
+            if not np.any(np.abs(tilt - previous) > 1e-4 * (1 + np.abs(tilt))):
+                break
+        return tilt
+
+    def centre(self, tilt: Floats) -> Floats:
+        """The mean of y under the tilt."""
+        variables, pulls = self._variables, tilt[:, None] * self._weights
+        centre = pulls.copy()
+        for law, columns in variables.scalars:
+            centre[:, columns] = law.tilted(pulls[:, columns])[0]
+        shrink, _ = self._disk_variances(tilt)
+        for axis in (variables.disks, variables.disks + 1):
+            centre[:, axis] *= shrink
+        return centre
+
+    def spread(self, tilt: Floats) -> Floats:
+        """The symmetric square root of the covariance of y under the tilt."""
+        variables, weights = self._variables, self._weights
+        spread = np.tile(np.eye(weights.shape[1]), (len(tilt), 1, 1))
+        for law, columns in variables.scalars:
+            variance = law.tilted(tilt[:, None] * weights[:, columns])[1]
+            spread[:, columns, columns] = np.sqrt(variance)
+        across, along = np.sqrt(self._disk_variances(tilt))
+        for joint, i in enumerate(variables.disks):
+            axis = weights[:, i : i + 2] / (self._disk_weights[:, joint, None] + 1e-300)
+            stretch = (along - across)[:, joint, None, None] * axis[:, :, None] * axis[:, None]
+            spread[:, i : i + 2, i : i + 2] = across[:, joint, None, None] * np.eye(2) + stretch
+        return spread
+
+    def _disk_variances(self, tilt: Floats) -> tuple[Floats, Floats]:
+        """Across the pull z, K'(z) / z; along it, K''(z)."""
+        pull = np.abs(tilt)[:, None] * self._disk_weights + 1e-50
+        mean, variance = _Ball(1.0).tilted(pull)
+        return mean / pull, variance
+
+    def tail(self, target: Floats, tilt: Floats) -> tuple[Floats, Floats]:
+        """log P(S is beyond `target` on the side of the tilt), and the hazard rate there."""
+        beyond_reach = np.abs(tilt) >= self._steepest
+        side = np.where(tilt < 0, -1.0, 1.0)
+        size = np.maximum(np.abs(tilt), 1.5)  # away from the pole at 0
+        # The trapezoidal rule adds copies of the tilted distribution, this far apart.
+        period = 8 * np.sqrt(self._moments(side * size)[1]) + 14 / size
+        step = 2 * np.pi / period
+        needed = np.where(beyond_reach, 1, 6 / (step * np.sqrt(self._normal_variance)))
+        terms = int(min(_MOST_TERMS, 4 / 3 * np.nanmax(needed, initial=1) + 1))
+        counts = np.arange(terms) + 0.5
+        z = side[:, None] * (size[:, None] + 1j * step[:, None] * counts)
+        exponent = z * z * self._normal_variance[:, None] / 2 - z * target[:, None]
+        for law, weights in self._parts:
+            exponent += law.cumulant(z[:, :, None] * weights[:, None]).sum(axis=-1)
+        peak = exponent[:, 0].real
+        # Without a normal part the integrand decays slowly, and a smooth cut spares it ringing.
+        integrand = np.exp(exponent - peak[:, None] - 36 * (counts / terms) ** 16)
+        mass = (integrand / (side[:, None] * z)).real.sum(axis=1)
+        log_tail = np.where(beyond_reach, -np.inf, peak + np.log(mass * step / np.pi))
+        return log_tail, np.where(beyond_reach, 0.0, integrand.real.sum(axis=1) / mass)
