@@ -1,0 +1,168 @@
+"""Interval arithmetic on arrays.
+
+An interval holds both the exact result of an operation and whatever NumPy or a kernel rounds it
+to. NaN ends mean that nothing is known: the result might be NaN, or infinite.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mcbench.formula.graph import Node, walk
+
+ROUNDING = 2.0**-48
+"""At least 16 ulp: twice what NumPy's functions and the kernels' may be off, put together."""
+
+
+@dataclass(frozen=True)
+class Interval:
+    low: Any
+    high: Any
+
+    def __add__(self, other: Interval) -> Interval:
+        return _outward(self.low + other.low, self.high + other.high)
+
+    def __neg__(self) -> Interval:
+        return Interval(-self.high, -self.low)
+
+    def __sub__(self, other: Interval) -> Interval:
+        return self + -other
+
+    def __mul__(self, other: Interval) -> Interval:
+        return _corners(np.multiply, self, other)
+
+    def __abs__(self) -> Interval:
+        return Interval(np.maximum(np.maximum(self.low, -self.high), 0.0), self.size())
+
+    def size(self) -> Any:
+        return np.maximum(-self.low, self.high)
+
+    def square(self) -> Interval:
+        size = abs(self)
+        return _outward(size.low * size.low, size.high * size.high)
+
+    def holds_zero(self) -> Any:
+        return (self.low <= 0) & (self.high >= 0)
+
+    def unless(self, condition: Any, other: Interval) -> Interval:
+        return Interval(
+            np.where(condition, other.low, self.low), np.where(condition, other.high, self.high)
+        )
+
+    def hull(self, other: Interval) -> Interval:
+        return Interval(np.minimum(self.low, other.low), np.maximum(self.high, other.high))
+
+
+UNKNOWN = Interval(math.nan, math.nan)
+
+
+def point(value: float) -> Interval:
+    return Interval(np.float64(value), np.float64(value))
+
+
+def _outward(low: Any, high: Any) -> Interval:
+    return Interval(low - abs(low) * ROUNDING, high + abs(high) * ROUNDING)
+
+
+def _corners(function: np.ufunc, a: Interval, b: Interval) -> Interval:
+    values = [function(x, y) for x in (a.low, a.high) for y in (b.low, b.high)]
+    # fmin and fmax pass over 0 * inf, which arises only from the open end of a derivative's bound.
+    return _outward(functools.reduce(np.fmin, values), functools.reduce(np.fmax, values))
+
+
+def _rising(function: np.ufunc) -> Callable[[Interval], Interval]:
+    return lambda a: _outward(function(a.low), function(a.high))
+
+
+def _may_hold(a: Interval, phase: float, period: float) -> Any:
+    """Whether `a` might hold phase + k period for a whole k."""
+    doubt = 1e-12 * (1 + a.size())
+    return np.floor((a.high - phase) / period + doubt) >= np.ceil((a.low - phase) / period - doubt)
+
+
+def _wave(function: np.ufunc, crest: float) -> Callable[[Interval], Interval]:
+    def enclose(a: Interval) -> Interval:
+        ends = function(a.low), function(a.high)
+        low = np.where(_may_hold(a, crest + math.pi, math.tau), -1.0, np.minimum(*ends))
+        return _outward(low, np.where(_may_hold(a, crest, math.tau), 1.0, np.maximum(*ends)))
+
+    return enclose
+
+
+def meets_branch_cut(y: Interval, x: Interval) -> Any:
+    return y.holds_zero() & (x.low <= 0)
+
+
+def _atan2(y: Interval, x: Interval) -> Interval:
+    whole_turn = _outward(-math.pi, math.pi)
+    return _corners(np.arctan2, y, x).unless(meets_branch_cut(y, x) & ~np.isnan(x.high), whole_turn)
+
+
+def _pow(base: Interval, exponent: Interval) -> Interval:
+    defined = ((base.low > 0) & ~np.isnan(exponent.low)) | ((base.low == 0) & (exponent.low > 0))
+    return UNKNOWN.unless(defined, _corners(np.power, base, exponent))
+
+
+def decide(op: str, a: Interval, b: Interval) -> tuple[Any, Any]:
+    """Where the comparison of `if_lt` or `if_le` surely holds, and where it surely does not."""
+    return (a.high < b.low, a.low >= b.high) if op == "if_lt" else (a.high <= b.low, a.low > b.high)
+
+
+def _choose(op: str, a: Interval, b: Interval, then: Interval, otherwise: Interval) -> Interval:
+    holds, fails = decide(op, a, b)
+    return then.hull(otherwise).unless(holds, then).unless(fails, otherwise)
+
+
+_RULES: dict[str, Callable[..., Interval]] = {
+    "add": Interval.__add__,
+    "sub": Interval.__sub__,
+    "mul": Interval.__mul__,
+    "div": lambda a, b: _corners(np.divide, a, b).unless(b.holds_zero(), UNKNOWN),
+    "neg": Interval.__neg__,
+    "square": Interval.square,
+    "pow": _pow,
+    "sqrt": _rising(np.sqrt),
+    "exp": _rising(np.exp),
+    "log": _rising(np.log),
+    "sin": _wave(np.sin, math.pi / 2),
+    "cos": _wave(np.cos, 0.0),
+    "tan": lambda a: _rising(np.tan)(a).unless(_may_hold(a, math.pi / 2, math.pi), UNKNOWN),
+    "asin": _rising(np.arcsin),
+    "acos": lambda a: _outward(np.arccos(a.high), np.arccos(a.low)),
+    "atan": _rising(np.arctan),
+    "atan2": _atan2,
+    "hypot": lambda a, b: _corners(np.hypot, abs(a), abs(b)),
+    "abs": Interval.__abs__,
+    "min": lambda a, b: Interval(np.minimum(a.low, b.low), np.minimum(a.high, b.high)),
+    "max": lambda a, b: Interval(np.maximum(a.low, b.low), np.maximum(a.high, b.high)),
+    "if_lt": functools.partial(_choose, "if_lt"),
+    "if_le": functools.partial(_choose, "if_le"),
+}
+
+
+def _finite(a: Interval) -> Interval:
+    return UNKNOWN.unless(np.isfinite(a.low) & np.isfinite(a.high), a)
+
+
+def enclose(root: Node, known: dict[Node, Interval]) -> Interval:
+    """The values of `root`, given those of `known`, to which every node on the way is added."""
+    with np.errstate(all="ignore"):
+        for node in walk([root], known):
+            if node in known:
+                continue
+            if node.op == "number":
+                known[node] = _finite(point(node.value))
+            else:
+                known[node] = _finite(_RULES[node.op](*(known[arg] for arg in node.args)))
+    return known[root]
+
+
+def inputs(values: dict[Node, Interval]) -> dict[Node, Interval]:
+    """`values` made fit to be the `known` of `enclose`."""
+    return {node: _finite(interval) for node, interval in values.items()}
