@@ -11,28 +11,37 @@ from mcbench.version import __version__
 
 if TYPE_CHECKING:
     from mcbench.listing import catalog, show
+    from mcbench.methods.estimating import estimate
+    from mcbench.methods.model import Model
     from mcbench.problem.defining import define
     from mcbench.problem.loading import load
     from mcbench.problem.model import Problem
+    from mcbench.simulate.running import run
 
 __all__ = [
     "InputError",
     "McbenchError",
     "McbenchWarning",
+    "Model",
     "Problem",
     "__version__",
     "catalog",
     "define",
+    "estimate",
     "load",
+    "run",
     "show",
 ]
 
 # Each name is imported on first use, so that `mcbench --help` waits for no numerical library.
 _HOMES = {
+    "Model": "methods.model",
     "Problem": "problem.model",
     "catalog": "listing",
     "define": "problem.defining",
+    "estimate": "methods.estimating",
     "load": "problem.loading",
+    "run": "simulate.running",
     "show": "listing",
 }
 

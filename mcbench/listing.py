@@ -11,10 +11,11 @@ if TYPE_CHECKING:
 
 
 def entries() -> list[dict[str, str]]:
-    return [
-        {"kind": "problem", "name": name, "description": load(name).description}
-        for name in catalog_names()
-    ]
+    from mcbench.methods.registry import METHODS  # `show` can do without SciPy
+
+    described = [("problem", name, load(name).description) for name in catalog_names()]
+    described += [("method", name, (f.__doc__ or "").split("\n")[0]) for name, f in METHODS.items()]
+    return [dict(zip(("kind", "name", "description"), entry, strict=True)) for entry in described]
 
 
 def catalog() -> pd.DataFrame:

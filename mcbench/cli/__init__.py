@@ -6,16 +6,18 @@ status. Commands import the numerical code inside `main`, so that `--help` is in
 
 import argparse
 import importlib
+import logging
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NoReturn
 
 from mcbench.errors import InputError, McbenchError, McbenchWarning, suggestion
 from mcbench.version import __version__
 
-_COMMANDS = ("list", "show", "run")
+_COMMANDS = ("list", "show", "run", "estimate")
 _INTERRUPTED, _PIPE_CLOSED = 130, 141
 
 
@@ -41,8 +43,25 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+@contextmanager
+def _messages_on_stderr() -> Iterator[None]:
+    def show(message: object, *_: Any, **__: Any) -> None:
+        print(f"warning: {message}", file=sys.stderr)
+
+    class Notes(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            print(record.getMessage(), file=sys.stderr)
+
+    log, notes = logging.getLogger("mcbench"), Notes()
+    log.setLevel(logging.INFO)
+    log.addHandler(notes)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", McbenchWarning)
+            warnings.showwarning = show
+            yield
+    finally:
+        log.removeHandler(notes)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -51,17 +70,15 @@ def main(argv: Sequence[str] | None = None) -> int:
         if not words[0].startswith("-") and words[0] not in _COMMANDS:
             raise InputError(f"unknown command '{words[0]}'{suggestion(words[0], _COMMANDS)}")
         args = _parser().parse_args(words)
-        with warnings.catch_warnings():
-            warnings.simplefilter("default", McbenchWarning)
-            warnings.showwarning = _show_warning
+        with _messages_on_stderr():
             status = int(args.main(args))
         sys.stdout.flush()
         return status
     except McbenchError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
-    except KeyboardInterrupt as interrupt:
-        print(*["interrupted", *interrupt.args], sep=": ", file=sys.stderr)
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
         return _INTERRUPTED
     except BrokenPipeError:
         # Python flushes standard output once more as it exits.

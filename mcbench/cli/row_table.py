@@ -24,6 +24,7 @@ def print_rows(rows: Sequence[Row], form: str) -> None:
         title = f"{problem}: {method}"
         if samples := {row.samples for row in own if row.samples}:
             title += f", {max(samples):,} samples"
+            title += f" in {max(row.seconds or 0 for row in own):.3g} s"
         print_table([_readable(row) for row in shown], title)
         if hidden := len(own) - len(shown):
             print(f"({hidden:,} rows for single grid points are left out; --format csv has them)")

@@ -1,0 +1,1 @@
+"""Monte Carlo runs: chunks, the threads or cluster that work on them, tallies and resuming."""

@@ -1,0 +1,140 @@
+"""One run's files in an output folder: its result, its checkpoint and its lock."""
+
+import glob
+import hashlib
+import itertools
+import json
+import logging
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from mcbench.errors import InputError, McbenchError, warn
+from mcbench.files import make_folder, write_atomically
+from mcbench.results.storage import FORMAT_VERSION, Result, read_result, write_result
+from mcbench.simulate.state import State
+
+_IDENTITY = ("problem_hash", "seed", "stream", "scan")
+"""Two runs may be merged only if their metadata agree on all of these."""
+
+_log = logging.getLogger("mcbench")
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
+
+
+class RunFiles:
+    def __init__(self, folder: Path, metadata: Mapping[str, Any]) -> None:
+        name = metadata["problem"]
+        self._identity = {key: metadata[key] for key in _IDENTITY}
+        self._result = folder / f"{name}.parquet"
+        # Hidden, so that tools which read a whole folder of parquet pass over them.
+        self._checkpoint = folder / f".{name}.{_digest(self._identity)[:12]}.checkpoint"
+        self._lock = folder / f".{name}.lock"
+        self._checkpointed = 0
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Keep other runs of this name out, waiting for one that is under way."""
+        folder, lock = self._result.parent, FileLock(self._lock)
+        make_folder(folder)
+        if self._result.is_dir():
+            raise InputError(f"{self._result}: a folder is in the way of the result")
+        try:
+            try:
+                lock.acquire(timeout=0)
+            except Timeout:
+                _log.info("waiting for another run that is writing %s", self._result)
+                lock.acquire()
+        except OSError as error:
+            raise InputError(f"{folder}: cannot write in this folder: {error.strerror}") from None
+        try:
+            for path in (self._result, self._checkpoint):  # what a killed run left half-written
+                for scratch in folder.glob(f".{glob.escape(path.name)}.*.tmp"):
+                    scratch.unlink(missing_ok=True)
+            yield
+        finally:
+            lock.release()
+
+    def saved_states(self) -> list[State]:
+        """The states of this same run in the result and in the checkpoint."""
+        states = []
+        with suppress(ValueError):  # no result, or one that `finish` will move aside
+            if self._is_same_run(earlier := read_result(self._result)):
+                states.append(State.from_json(earlier.metadata.get("state")))
+        try:
+            stored = json.loads(self._checkpoint.read_bytes())
+            if stored["checksum"] != _digest([self._identity, stored["state"]]):
+                raise ValueError("wrong checksum")
+            states.append(State.from_json(stored["state"]))
+            self._checkpointed = states[-1].tally.samples
+        except FileNotFoundError:
+            pass
+        except (OSError, ValueError, KeyError, TypeError):
+            warn(f"{self._checkpoint} is damaged, so its samples are drawn again")
+        return states
+
+    def save(self, state: State) -> None:
+        """Write the checkpoint, unless the one that is there is further on."""
+        if state.tally.samples > self._checkpointed:
+            content = state.to_json()
+            stored = {
+                "format_version": FORMAT_VERSION,
+                **self._identity,
+                "state": content,
+                "checksum": _digest([self._identity, content]),
+            }
+            write_atomically(self._checkpoint, json.dumps(stored).encode())
+            self._checkpointed = state.tally.samples
+
+    def finish(self, result: Result) -> None:
+        """Write the result. A larger one of the same run stays; any other larger one is moved."""
+        samples = result.metadata["samples"]
+        if self._make_way(samples):
+            write_result(self._result, result)
+            _log.info("wrote %s", self._result)
+        if self._checkpointed <= samples:
+            self._checkpoint.unlink(missing_ok=True)
+
+    def _is_same_run(self, result: Result, keys: tuple[str, ...] = _IDENTITY) -> bool:
+        return all(result.metadata.get(key) == self._identity[key] for key in keys)
+
+    def _make_way(self, samples: int) -> bool:
+        if not self._result.exists():
+            return True
+        try:
+            earlier = read_result(self._result)
+        except InputError as error:
+            warn(f"{error}. It is kept as {self._keep_a_copy()}")
+            return True
+        theirs = earlier.metadata["samples"]
+        same_samples = self._is_same_run(earlier, ("problem_hash", "seed", "stream"))
+        if theirs > samples and same_samples:
+            warn(
+                f"{self._result} already holds a larger run of {theirs:,} samples and is kept; "
+                "choose another folder to save this one"
+            )
+            return False
+        if theirs > samples:
+            warn(
+                f"{self._result} held a larger run ({theirs:,} samples) of another problem, seed "
+                f"or stream. It is kept as {self._keep_a_copy()}"
+            )
+        elif not same_samples:
+            _log.info("replacing %s, which is of another problem, seed or stream", self._result)
+        return True
+
+    def _keep_a_copy(self) -> Path:
+        shelf = self._result.parent / "_replaced"
+        make_folder(shelf)
+        names = (shelf / f"{self._result.stem}.{k}.parquet" for k in itertools.count(1))
+        copy = next(name for name in names if not name.exists())
+        try:
+            write_atomically(copy, self._result.read_bytes())
+        except OSError as error:
+            raise McbenchError(f"{self._result}: cannot read this file: {error.strerror}") from None
+        return copy

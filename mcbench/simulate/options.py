@@ -1,0 +1,56 @@
+"""The settings of a run, checked."""
+
+import math
+from dataclasses import dataclass
+from decimal import Decimal, InvalidOperation
+
+from mcbench.errors import InputError, suggestion
+from mcbench.formula.parser import DECIMAL_COMMA_ADVICE
+
+MAX_SAMPLES = 10**15
+MAX_THREADS = 1024
+
+
+@dataclass(frozen=True)
+class Options:
+    samples: int
+    seed: int
+    threads: int
+    scan: str
+    target_cov: float | None
+
+
+def _decimal(name: str, value: object) -> Decimal:
+    text = str(value)
+    try:
+        if (exact := Decimal(text)).is_finite():
+            return exact
+    except InvalidOperation:
+        pass
+    advice = f"; write no commas ({DECIMAL_COMMA_ADVICE})" if "," in text else ""
+    raise InputError(f"{name} must be a number, not '{value}'{advice}")
+
+
+def _whole(name: str, value: object, lowest: int, highest: int) -> int:
+    exact = _decimal(name, value)
+    if not lowest <= exact <= highest or exact != int(exact):
+        raise InputError(f"{name} must be a whole number from {lowest} to {highest:,}, not {value}")
+    return int(exact)
+
+
+def check_options(
+    samples: object, seed: object, threads: object, scan: str, target_cov: object
+) -> Options:
+    """Numbers may be text, such as '1e8'."""
+    if scan not in ("auto", "full"):
+        raise InputError(f"unknown scan '{scan}'{suggestion(str(scan), ('auto', 'full'))}")
+    target = None if target_cov is None else float(_decimal("target-cov", target_cov))
+    if target is not None and not 0 < target < math.inf:
+        raise InputError(f"target-cov must be above 0, such as 0.01 for 1%, not {target_cov}")
+    return Options(
+        _whole("samples", samples, 1, MAX_SAMPLES),
+        _whole("seed", seed, 0, 2**64 - 1),
+        _whole("threads", threads, 1, MAX_THREADS),
+        scan,
+        target,
+    )

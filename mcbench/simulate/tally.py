@@ -1,0 +1,95 @@
+"""What a run knows of its samples so far."""
+
+from __future__ import annotations
+
+import base64
+import functools
+import zlib
+from dataclasses import dataclass
+from math import comb
+from typing import Any
+
+import numpy as np
+
+from mcbench.arrays import Floats, Integers
+from mcbench.kernels.compiled import Kernel
+from mcbench.kernels.moments import SHIFT
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """`counts` and `sums` are laid out as `Kernel.zeros` says."""
+
+    samples: int
+    counts: Integers
+    sums: Floats
+    evaluations: int = 0
+
+    def __add__(self, later: Tally) -> Tally:
+        return Tally(
+            self.samples + later.samples,
+            self.counts + later.counts,
+            merge_sums(self.sums, later.sums),
+            self.evaluations + later.evaluations,
+        )
+
+    def pooled(self) -> Tally:
+        """With all batches of sums in one."""
+        sums = functools.reduce(merge_sums, self.sums)[None]
+        return Tally(self.samples, self.counts, sums, self.evaluations)
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "samples": self.samples,
+            "counts": _pack(self.counts.astype("<i8")),
+            "sums": _pack(self.sums.astype("<f8")),
+            "evaluations": self.evaluations,
+        }
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> Tally:
+        counts, sums = _unpack(stored["counts"], "<i8"), _unpack(stored["sums"], "<f8")
+        return cls(int(stored["samples"]), counts, sums, int(stored["evaluations"]))
+
+
+def tally_chunk(kernel: Kernel, seed: int, chunk: range, stop: Integers | None = None) -> Tally:
+    if kernel.is_random:
+        return Tally(len(chunk), *kernel.run(seed, chunk.start, len(chunk), stop))
+    counts, sums, evaluations = kernel.run(seed, chunk.start, 1, stop)  # all samples are alike
+    sums[..., :SHIFT] *= len(chunk)
+    return Tally(len(chunk), counts * len(chunk), sums, evaluations)
+
+
+def shifted(cells: Floats, shift: Floats) -> Floats:
+    """The same power sums about another shift, by the binomial theorem."""
+    moved = np.empty_like(cells)
+    with np.errstate(all="ignore"):
+        step = cells[..., SHIFT] - shift
+        for k in range(SHIFT):
+            moved[..., k] = cells[..., 0]
+            for j in range(1, k + 1):
+                moved[..., k] = moved[..., k] * step + comb(k, j) * cells[..., j]
+    moved[..., SHIFT] = shift
+    return moved
+
+
+def merge_sums(first: Floats, second: Floats) -> Floats:
+    if not first.size:
+        return first
+    with np.errstate(all="ignore"):
+        merged = first + shifted(second, first[..., SHIFT])
+    merged[..., SHIFT] = first[..., SHIFT]
+    return np.where(first[..., :1] == 0, second, np.where(second[..., :1] == 0, first, merged))
+
+
+def _pack(array: Any) -> dict[str, Any]:
+    data = base64.b64encode(zlib.compress(array.tobytes(), 1)).decode()
+    return {"shape": list(array.shape), "data": data}
+
+
+def _unpack(stored: dict[str, Any], dtype: str) -> Any:
+    try:
+        data = zlib.decompress(base64.b64decode(stored["data"]))
+    except zlib.error as error:
+        raise ValueError(error) from None
+    return np.frombuffer(data, dtype).reshape(stored["shape"])
