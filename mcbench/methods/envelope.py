@@ -23,6 +23,8 @@ from mcbench.methods.union import union_probability
 from mcbench.problem.model import Problem
 from mcbench.results.rows import Question
 
+_RANK_TOLERANCE = 64 * np.finfo(float).eps
+"""The rounding error of a gradient that took some dozens of operations."""
 _ROUNDING = 1e-9
 """Of a std: a mean or a change that is smaller than this counts as zero."""
 
@@ -130,9 +132,13 @@ def _planes(
 
 
 def _independent(planes: list[_Plane]) -> list[_Plane]:
-    """The likeliest planes, as many as the numerical rank of their covariance."""
+    """The likeliest planes, as many as the rank of their covariance B Bᵀ.
+
+    That is the rank of B, which is taken instead: the product squares small singular values and
+    so loses them in rounding.
+    """
     loadings = np.array([plane.loadings for plane in planes])
-    rank = int(np.linalg.matrix_rank(loadings @ loadings.T, hermitian=True))
+    rank = int(np.linalg.matrix_rank(loadings, rtol=_RANK_TOLERANCE))
     return sorted(planes, key=lambda plane: plane.beta)[: max(rank, 1)]
 
 

@@ -15,6 +15,7 @@ import numpy as np
 from scipy import optimize
 
 from mcbench.arrays import Floats
+from mcbench.formula.graph import Node
 from mcbench.methods.model import Model
 from mcbench.methods.modes import branches
 
@@ -70,6 +71,11 @@ class LimitState:
     nearest_crossing: float = field(default=math.inf, init=False)
     """The distance of the nearest point seen so far on the other side from the origin."""
 
+    @property
+    def parts(self) -> tuple[Node, ...]:
+        """The formulas that must all be across the level for a point to be across it."""
+        return branches(self.model.surface.graph, -int(self.side))
+
     def excess(self, u: Floats, part: Model | None = None) -> tuple[float, Floats]:
         value, gradient = (part or self.model).linearize(u, self.t)
         excess = float(value) - self.level
@@ -86,7 +92,9 @@ def _length(vector: Floats) -> float:
 def descend(state: LimitState, start: Floats) -> DesignPoint | None:
     """The stationary point that a search from `start` reaches, if any."""
     dense = len(start) <= _MOST_DENSE_VARIABLES
-    point, last = _hasofer_lind(state, start, 15 if dense else 300)
+    # A single plane zigzags between the faces of a corner, so there it only gives a start.
+    iterations = 300 if not dense else 2 if len(state.parts) > 1 else 20
+    point, last = _hasofer_lind(state, start, iterations)
     if point is None and dense:
         point = _sequential_quadratic(state, last)
     # The far side of a bounded region is stationary too, but faces the origin the wrong way.
@@ -97,6 +105,7 @@ def _hasofer_lind(
     state: LimitState, u: Floats, iterations: int
 ) -> tuple[DesignPoint | None, Floats]:
     excess, gradient = state.excess(u)
+    previous: tuple[Floats, Floats] | None = None
     for _ in range(iterations):
         slope = _length(gradient)
         if not (0 < slope < math.inf and math.isfinite(excess)):
@@ -112,14 +121,20 @@ def _hasofer_lind(
         merit = 0.5 * distance**2 + penalty * abs(excess)
         descent = u @ step - penalty * abs(excess)
         fraction = min(1.0, max(_LONGEST_STEP, distance) / length)
-        for _ in range(8):
-            trial = u + fraction * step
+        trials = [(fraction / 2**k, step) for k in range(8)]
+        if previous is not None and (change := step - previous[1]).any():
+            # The steps shrink by a steady ratio, so the secant through the last two saves most.
+            secant = step - (step @ change) / (change @ change) * (target - previous[0])
+            if _length(secant - step) < 3 * length:
+                trials.insert(0, (1.0, secant))
+        for fraction, direction in trials:
+            trial = u + fraction * direction
             excess, gradient = state.excess(trial)
             if 0.5 * trial @ trial + penalty * abs(excess) <= merit + 1e-4 * fraction * descent:
                 break
-            fraction /= 2
         else:
             break
+        previous = (target, step) if u.any() else None
         u = trial
     return None, u
 
@@ -127,7 +142,7 @@ def _hasofer_lind(
 def _sequential_quadratic(state: LimitState, start: Floats) -> DesignPoint | None:
     """Minimise |u|²/2 on the far side of the limit state: that of every part, if it has several."""
     model, side = state.model, state.side
-    parts = [model.with_graph(part) for part in branches(model.surface.graph, -int(side))]
+    parts = [model.with_graph(part) for part in state.parts]
     scales = np.array([_length(state.excess(start, part)[1]) for part in parts])
     if not (np.isfinite(scales).all() and scales.any()) or _length(start) > FARTHEST:
         return None

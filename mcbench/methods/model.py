@@ -77,6 +77,8 @@ class Model:
         x, centre = space.physical(points), points[..., None, :]
         jacobian = space.chain(centre, np.eye(self.dimension))
         own = space.chain(centre, self.surface.hessian_times(x, self._time(t), jacobian))
+        if space.is_linear:
+            return own
         return own + space.bending(points, self.surface.linearize(x, t)[1])
 
     def with_graph(self, graph: Node) -> Model:

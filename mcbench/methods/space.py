@@ -6,8 +6,10 @@ favours no axis, which neither polar coordinates nor Rosenblatt's transformation
 """
 
 import copy
+import functools
+import itertools
 import math
-from collections.abc import Container, Iterable
+from collections.abc import Callable, Container, Iterable
 from typing import Any
 
 import numpy as np
@@ -82,6 +84,7 @@ def discretized(law: Scalar) -> tuple[Floats, Floats]:
     return quantile(law, u)[0], weights / weights.sum()
 
 
+@functools.lru_cache(maxsize=4096)
 def mean_and_std(law: Scalar) -> tuple[float, float]:
     match law:
         case d.Normal(mean, std):
@@ -135,7 +138,7 @@ class StandardSpace:
                     self.scalars[len(names)] = law
                 names += variable.symbols
         self.names = tuple(names)
-        self._curved = {i: law for i, law in self.scalars.items() if not isinstance(law, d.Normal)}
+        self._curved = self._runs(lambda i: not isinstance(self.scalars[i], d.Normal))
         self.means, self.stds = np.zeros((2, len(names)))
         for i, law in self.scalars.items():
             self.means[i], self.stds[i] = mean_and_std(law)
@@ -146,13 +149,34 @@ class StandardSpace:
         """The space in which the disks and these scalars are only scaled: x = mean + std · u."""
         other = copy.copy(self)
         other.disks = {}
-        other._curved = {i: law for i, law in self._curved.items() if i not in columns}
+        other._curved = self._runs(
+            lambda i: i not in columns and not isinstance(self.scalars[i], d.Normal)
+        )
         return other
+
+    def _runs(self, wanted: Callable[[int], bool]) -> list[tuple[int | slice, Scalar]]:
+        """The columns of the wanted scalars, those of equal neighbours as one slice."""
+        runs: list[tuple[int | slice, Scalar]] = []
+        laws = (
+            self.scalars[i] if i in self.scalars and wanted(i) else None
+            for i in range(len(self.names))
+        )
+        start = 0
+        for law, group in itertools.groupby(laws):
+            length = len(list(group))
+            if law:
+                runs.append((slice(start, start + length) if length > 1 else start, law))
+            start += length
+        return runs
+
+    @property
+    def is_linear(self) -> bool:
+        return not (self._curved or self.disks)
 
     @np.errstate(all="ignore")
     def physical(self, u: Floats) -> Floats:
         x = self.means + self.stds * u
-        for i, law in self._curved.items():
+        for i, law in self._curved:
             x[..., i] = quantile(law, u[..., i])[0]
         for i, radius in self.disks.items():
             pair = u[..., i : i + 2]
@@ -162,8 +186,10 @@ class StandardSpace:
     @np.errstate(all="ignore")
     def chain(self, u: Floats, vector: Floats) -> Floats:
         """The Jacobian dx/du times `vector`. It is symmetric, so this maps gradients too."""
-        result = self.stds * vector * np.ones_like(u)
-        for i, law in self._curved.items():
+        result = self.stds * vector
+        if u.ndim > 1:
+            result = result * np.ones_like(u)
+        for i, law in self._curved:
             result[..., i] = quantile(law, u[..., i])[1] * vector[..., i]
         for i, radius in self.disks.items():
             pair, part = u[..., i : i + 2], vector[..., i : i + 2]
