@@ -67,7 +67,9 @@ def gradient(root: Node, inputs: Sequence[Node]) -> list[Node]:
             share = _product(adjoint[node], partial)
             if node in in_branch and partial.op != "number":
                 # A branch that is not taken has no effect, even where its own slope is NaN.
-                share = where(apply("abs", adjoint[node]), "<=", 0, 0, share)
+                # Only NaN is replaced: an adjoint that passes through 0 still has a derivative.
+                muted = where(apply("abs", adjoint[node]), "<=", 0, 0, share)
+                share = where(share, "<=", share, share, muted)
             if node in in_branch or node.op in _SELECTIONS:
                 in_branch.add(arg)
             adjoint[arg] = adjoint[arg] + share if arg in adjoint else share

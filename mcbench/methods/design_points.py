@@ -20,6 +20,7 @@ from mcbench.methods.local_search import FARTHEST, DesignPoint, LimitState, desc
 from mcbench.methods.modes import Mode
 from mcbench.problem.timegrid import TimeGrid
 
+_FLAT = 1e-3
 _MOST_POINTS = 32
 _MOST_FUTILE_SEARCHES = 6
 _MOST_HESSIAN_VARIABLES = 500
@@ -82,8 +83,8 @@ def search(mode: Mode, threshold: float, t: float | None = None) -> Finding:
     if points:
         _explore(state, points)
     points.sort(key=lambda point: abs(point.beta))
-    if len(points) > _MOST_POINTS:
-        reason = f"the limit state has more than {_MOST_POINTS} design points{when(t)}"
+    if len(points) > _MOST_POINTS or (len(points) > 2 and _flatness(points[0])[0] < _FLAT):
+        reason = f"the design points{when(t)} are too many or not isolated, as on a sphere"
         return Finding(tuple(points), fails, trouble=reason, doubt=0.0 if fails else points[0].beta)
     if state.nearest_crossing < (0.999 * abs(points[0].beta) - 1e-3 if points else math.inf):
         reason = f"the design point search did not converge{when(t)}"
@@ -139,19 +140,25 @@ def _scout(state: LimitState) -> DesignPoint | None:
     return next(filter(None, (descend(state, start) for start in starts)), None)
 
 
+def _flatness(point: DesignPoint) -> tuple[float, Floats]:
+    """The least second derivative of |u|²/2 along the limit state, 1 + βκ, and its direction."""
+    if point.corner is not None or not 1 < len(point.u) <= _MOST_HESSIAN_VARIABLES:
+        return 1.0, point.normal
+    curvatures, axes = point.curvatures
+    weakest = int(np.argmin(point.beta * curvatures))
+    return 1 + point.beta * curvatures[weakest], axes[weakest]
+
+
 def _minima(state: LimitState, point: DesignPoint | None, depth: int = 3) -> list[DesignPoint]:
     """`point` if the distance has a minimum there; else the minima on either side of the saddle."""
     if point is None:
         return []
-    if point.corner is not None or not 1 < len(point.u) <= _MOST_HESSIAN_VARIABLES:
-        return [point]
-    curvatures, axes = point.curvatures()
-    weakest = int(np.argmin(point.beta * curvatures))
-    if not 1 + point.beta * curvatures[weakest] < -1e-4:
+    flatness, axis = _flatness(point)
+    if not flatness < -_FLAT:
         return [point]
     found: list[DesignPoint] = []
     for shift in (0.5, -0.5) if depth else ():
-        _add(found, _minima(state, descend(state, point.u + shift * axes[weakest]), depth - 1))
+        _add(found, _minima(state, descend(state, point.u + shift * axis), depth - 1))
     return found
 
 
@@ -183,7 +190,6 @@ def _explore(state: LimitState, points: list[DesignPoint]) -> None:
             starts = starts[1:]
 
 
-@np.errstate(all="ignore")
 def search_over_time(
     mode: Mode, threshold: float, time: TimeGrid
 ) -> Iterator[tuple[Finding, list[Finding]]]:
@@ -191,7 +197,8 @@ def search_over_time(
     model, nodes = mode.model, time.nodes
     level = mode.factor * threshold
     value, gradient = model.linearize(np.zeros(model.dimension), nodes)
-    guesses = (level - value) / np.linalg.norm(gradient, axis=-1)
+    with np.errstate(all="ignore"):
+        guesses = (level - value) / np.linalg.norm(gradient, axis=-1)
     # An undefined response must be looked at; an undefined slope only says nothing.
     guesses = np.where(np.isnan(value), -np.inf, np.where(np.isnan(guesses), np.inf, guesses))
     minima = local_minima(guesses)

@@ -31,7 +31,7 @@ _LARGEST_TURN = 0.4
 _GAP_TOLERANCE = 3e-3
 """Of pf: the most that a plane between two others may be able to add. Once it is there, what is
 still missing between the three is a twelfth of that."""
-_NEGLIGIBLE = 1e-6
+_NEGLIGIBLE = 1e-5
 _MOST_PLANES = 2000
 
 

@@ -8,6 +8,7 @@ meets the first-order conditions, never because an iteration limit was reached.
 
 from __future__ import annotations
 
+import functools
 import math
 from dataclasses import dataclass, field
 
@@ -23,6 +24,7 @@ FARTHEST = 37.0
 """Beyond this distance from the origin, probabilities underflow."""
 
 _TOLERANCE = 1e-6
+_EPSILON = np.finfo(float).eps
 _LONGEST_STEP = 10.0
 _MOST_DENSE_VARIABLES = 500
 
@@ -46,6 +48,7 @@ class DesignPoint:
         """The reliability index: negative if the origin is in the failure region."""
         return float(self.normal @ self.u)
 
+    @functools.cached_property
     def curvatures(self) -> tuple[Floats, Floats]:
         """Principal curvatures, positive where the failure region is convex, and their axes.
 
@@ -114,7 +117,9 @@ def _hasofer_lind(
         target = (normal @ u - excess / slope) * normal
         step = target - u
         distance, length = _length(u), _length(step)
-        if length <= _TOLERANCE * max(1.0, distance):
+        # A response of 1e9 with a spread of 1e-3 cannot tell points 1e-4 apart.
+        rounding = 4 * _EPSILON * (abs(state.level) / slope + state.model.space.largest_offset)
+        if length <= _TOLERANCE * max(1.0, distance) + min(rounding, 1e-2):
             return DesignPoint(state.model, state.t, target, normal, slope), target
         # With a penalty above |u| / |∇g|, the step is a descent direction of the merit function.
         penalty = 2 * max(distance, _length(target)) / slope

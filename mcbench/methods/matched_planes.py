@@ -15,15 +15,18 @@ import numpy as np
 from scipy import special
 
 from mcbench.arrays import Flags, Floats
+from mcbench.methods.local_search import FARTHEST
 from mcbench.methods.model import Model
+from mcbench.methods.paraboloid import paraboloid_index
+from mcbench.methods.space import log_density
 from mcbench.methods.tilting import Sums, Variables
 
 _TOLERANCE = 1e-3
 """Of a step. The error in β is of the second order in it."""
 _MOST_ITERATIONS = 80
-_PLAIN_ITERATIONS = 8
-_MOST_BENDING = 0.6
-"""Of an eigenvalue of λ C H. At 1 the correction is infinite, and here it is 10% off or so."""
+_SLIGHT_BENDING = 0.1
+_MOST_BENDING = 0.8
+"""Of −βκ. At 1 the limit state follows a sphere, and has no one place for a plane."""
 _BLOCK_NUMBERS = 1 << 21
 
 
@@ -53,11 +56,10 @@ class PlaneFinder:
 
     @np.errstate(all="ignore")
     def _block(self, times: Floats, levels: Floats) -> Planes:
-        dimension = self.model.dimension
         value, gradient = self.first_order(times)
         slope = np.linalg.norm(gradient, axis=1)
         guesses = np.where(slope > 0, (levels - value) / slope, np.nan)
-        normals = np.tile(np.eye(1, max(dimension, 1)), (len(times), 1))
+        normals = np.tile(np.eye(1, self._variables.width), (len(times), 1))
         betas, sound = np.nan_to_num(guesses, nan=-np.inf), np.zeros(len(times), dtype=bool)
         for i in np.flatnonzero((slope == 0) & np.isfinite(value)):
             if self.model.surface.is_certain(times[i]):
@@ -65,6 +67,7 @@ class PlaneFinder:
 
         y, tilts, targets = np.zeros_like(gradient), guesses.copy(), guesses.copy()
         moving, settled = np.flatnonzero(np.isfinite(guesses * slope)), np.zeros_like(sound)
+        last, shares = np.zeros_like(y), np.ones_like(slope)
         for iteration in range(_MOST_ITERATIONS):
             if not len(moving):
                 break
@@ -74,8 +77,14 @@ class PlaneFinder:
             # The first step is never the last: the gradient at 0 may say nothing of the rest.
             still = (np.linalg.norm(step, axis=1) > _TOLERANCE) | (iteration == 0)
             settled[moving[~still]] = True
-            # Full steps overshoot on a strongly convex failure region.
-            y[moving] += step * (1.0 if iteration < _PLAIN_ITERATIONS else 0.3)
+            if iteration > 1:
+                # Aitken's relaxation: full steps overshoot on a convex failure region, and creep
+                # on a concave one.
+                change = last[moving] - step
+                ratio = np.sum(last[moving] * change, axis=1) / np.sum(change**2, axis=1)
+                shares[moving] = np.where(ratio > 0, shares[moving] * ratio, 1.0).clip(0.02, 4.0)
+            y[moving] += step * shares[moving, None]
+            last[moving] = step
             moving = moving[still]
             value[moving], gradient[moving] = self._scaled.linearize(y[moving], times[moving])
             slope[moving] = np.linalg.norm(gradient[moving], axis=1)
@@ -99,25 +108,30 @@ class PlaneFinder:
         sums = Sums(self._variables, weights)
         log_tail, hazard = sums.tail(targets, tilts)
         side, spread = np.where(tilts < 0, -1.0, 1.0), sums.spread(tilts)
-        normals = np.einsum("kij,kj->ki", spread, weights)
-        length = np.linalg.norm(normals, axis=1, keepdims=True)
-        normals = np.where(length > 0, normals / length, weights)
-
-        within = spread - np.einsum("kij,kj,kl->kil", spread, normals, normals)
+        across = np.einsum("kij,kj->ki", spread, weights)
+        across /= np.linalg.norm(across, axis=1, keepdims=True) + 1e-300
+        within = spread - np.einsum("kij,kj,kl->kil", spread, across, across)
         hessian = self._scaled.hessian(y, times) * (side * hazard / slope[:, 0])[:, None, None]
         bending = within.transpose(0, 2, 1) @ hessian @ within
-        finite = np.isfinite(bending).all(axis=(1, 2)) & ~np.isnan(log_tail)
-        bends = np.linalg.eigvalsh(np.where(finite[:, None, None], bending, 0.0))
-        corrected = log_tail - np.log1p(-np.minimum(bends, _MOST_BENDING)).sum(axis=1) / 2
-        sound = finite & (bends[:, -1] < _MOST_BENDING) & (corrected < 0)
-        betas = -side * special.ndtri_exp(corrected)
-        return Planes(normals, np.where(np.isnan(betas), -np.inf, betas), sound)
+        sound = np.isfinite(bending).all(axis=(1, 2)) & (log_tail < 0)
+        bends = np.linalg.eigvalsh(np.where(sound[:, None, None], bending, 0.0))
+        betas = -special.ndtri_exp(log_tail - np.log1p(-bends).sum(axis=1) / 2)
+        # That formula is the first term of a series, so where it is large a paraboloid replaces it.
+        for i in np.flatnonzero(np.sum(bends**2, axis=1) > _SLIGHT_BENDING**2):
+            betas[i] = flat = -special.ndtri_exp(log_tail[i])
+            curvatures = -bends[i] / np.exp(log_density(flat) - log_tail[i])
+            sound[i] = np.min(flat * curvatures) > -_MOST_BENDING
+            if sound[i] and flat < FARTHEST:
+                betas[i] = paraboloid_index(flat, curvatures)
+        sound &= ~np.isnan(betas)
+        return Planes(sums.normals(tilts), np.where(np.isnan(betas), -np.inf, side * betas), sound)
 
     def _is_alone(self, planes: Planes, times: Floats, levels: Floats) -> Flags:
         """False where the limit state is also crossed opposite the plane, near enough to matter."""
         side = np.where(planes.betas < 0, -1.0, 1.0)
         distance = np.sqrt(np.minimum(planes.betas**2, 1400) + 12)
-        opposite = self.model.response(-(side * distance)[:, None] * planes.normals, times)
+        u = -(side * distance)[:, None] * planes.normals[:, : self.model.dimension]
+        opposite = self.model.response(u, times)
         return ~(side * (opposite - levels) > 0)
 
 

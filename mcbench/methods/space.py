@@ -144,6 +144,8 @@ class StandardSpace:
             self.means[i], self.stds[i] = mean_and_std(law)
         for i, radius in self.disks.items():
             self.stds[i : i + 2] = radius / 2
+        self.largest_offset = float(np.max(np.abs(self.means) / self.stds, initial=0.0))
+        """How many of its own std a mean is from zero, at the most."""
 
     def straightened(self, columns: Container[int]) -> "StandardSpace":
         """The space in which the disks and these scalars are only scaled: x = mean + std · u."""

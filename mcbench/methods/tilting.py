@@ -78,6 +78,12 @@ class _Truncated:
         return mean, np.sum(weights * (self._points - mean[..., None]) ** 2, axis=-1)
 
 
+def _cost_ratio(law: _Law, z: Floats) -> Floats:
+    """z K'(z) − K(z) over z²/2, which is what it would be for a normal variable."""
+    ratio = 2 * (z * law.tilted(z)[0] - law.cumulant(z)) / z**2
+    return np.where(np.abs(z) < 1e-2, 1.0, np.fmax(ratio, 1e-30))
+
+
 class Variables:
     """Which variables of a space are bounded, and how. The rest count as standard normal."""
 
@@ -89,6 +95,8 @@ class Variables:
                 self.scalars.append((_Truncated(law), [i]))
         self.disks = np.array(list(space.disks), dtype=np.int64)
         self.bounded = [i for _, columns in self.scalars for i in columns]
+        self.width = max(1, len(space.names) + 2 * len(space.disks))
+        """The length of `Sums.normals`."""
         self.normal = [i for i in space.scalars if i not in self.bounded]
 
 
@@ -159,6 +167,26 @@ class Sums:
             stretch = (along - across)[:, joint, None, None] * axis[:, :, None] * axis[:, None]
             spread[:, i : i + 2, i : i + 2] = across[:, joint, None, None] * np.eye(2) + stretch
         return spread
+
+    def normals(self, tilt: Floats) -> Floats:
+        """Unit vectors whose products are the correlations between the events S > c.
+
+        A variable's coordinate is ±√(2 I), where I = z K'(z) − K(z) is what its tilt z costs in log
+        probability: for a normal variable, z. A disk pulled to its rim is free to move across the
+        pull, so its event changes with the pull's angle φ faster than two coordinates can show. It
+        gets two more, along (cos 3φ, sin 3φ), as large as makes up that variance, K'(z) / z.
+        """
+        variables, normals = self._variables, self._weights.copy()
+        for law, columns in variables.scalars:
+            normals[:, columns] *= np.sqrt(_cost_ratio(law, tilt[:, None] * normals[:, columns]))
+        total = _cost_ratio(_Ball(1.0), tilt[:, None] * self._disk_weights)
+        third = np.clip((self._disk_variances(tilt)[0] - total) / 8, 0.0, total)
+        angles = np.arctan2(normals[:, variables.disks + 1], normals[:, variables.disks])
+        for axis in (variables.disks, variables.disks + 1):
+            normals[:, axis] *= np.sqrt(total - third)
+        size = self._disk_weights * np.sqrt(third)
+        normals = np.hstack([normals, size * np.cos(3 * angles), size * np.sin(3 * angles)])
+        return np.asarray(normals / np.linalg.norm(normals, axis=1, keepdims=True))
 
     def _disk_variances(self, tilt: Floats) -> tuple[Floats, Floats]:
         """Across the pull z, K'(z) / z; along it, K''(z)."""

@@ -9,7 +9,8 @@ factorised, so it may be singular.
 
 import copy
 import functools
-from collections.abc import Callable, Sequence
+import itertools
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,9 +25,8 @@ _AIM = TOLERANCE / 6
 """The relative standard error to stop at. The margin is for its being an estimate itself."""
 
 _SCRAMBLES = 8
-_FIRST_POINTS = 256
-_BLOCK_POINTS = 2048
-_MOST_POINTS = 1 << 19
+_BLOCK_POINTS = 256
+_MOST_BLOCKS = 2048
 _MOST_WORK = 2e10
 _FAR = 40.0
 """Beyond this, Φ is 0 or 1 in double precision."""
@@ -55,8 +55,7 @@ def growing_unions(normals: Floats, betas: Floats, counts: Sequence[int]) -> Flo
         pieces = np.zeros((len(betas) + 1, _SCRAMBLES))
         pieces[1] = special.ndtr(-betas[0])
         for i in range(1, len(betas)):
-            low, high = _interval(slack[:i], cosines[i, :i], heights[i])
-            pieces[i + 1] = _mean_mass(np.maximum(low, betas[i]), high)
+            pieces[i + 1] = _mean_mass(slack[:i], cosines[i, :i], heights[i], betas[i])
         return np.cumsum(pieces, axis=0)[list(counts)]
 
     return np.minimum(_integrate(unions, normals.shape[1], len(betas) ** 2), 1.0)
@@ -69,7 +68,7 @@ def intersection_probability(normals: Floats, betas: Floats, direction: Floats) 
 
     def mass(points: Floats) -> Floats:
         slack = normals @ points - betas[:, None]
-        return _mean_mass(*_interval(slack, -normals @ direction, direction @ points))[None]
+        return _mean_mass(slack, -normals @ direction, direction @ points)[None]
 
     return float(_integrate(mass, len(direction), len(betas))[0])
 
@@ -81,59 +80,64 @@ def _in_span(normals: Floats) -> Floats:
     return np.asarray(left[:, :rank] * singular[:rank])
 
 
-def _interval(
-    slack: Floats, cosines: Floats, start: Floats
-) -> tuple[Floats | float, Floats | float]:
-    """On each line, the s for which cosineⱼ · (s − start) ≤ slackⱼ for all j."""
-    rising = cosines >= 0
-    reach = (
-        slack
-        / np.where(np.abs(cosines) < 1e-100, np.where(rising, 1e-100, -1e-100), cosines)[:, None]
-    )
-    if rising.all():
-        return -np.inf, start + reach.min(axis=0)
-    if not rising.any():
-        return start + reach.max(axis=0), np.inf
-    return start + reach[~rising].max(axis=0), start + reach[rising].min(axis=0)
+def _mean_mass(slack: Floats, cosines: Floats, start: Floats, least: float = -np.inf) -> Floats:
+    """For each scramble, the mean probability of an interval on each line.
 
-
-def _mean_mass(low: Floats | float, high: Floats | float) -> Floats:
-    """For each scramble, the mean of P(low < U < high)."""
-    mass = np.maximum(special.ndtr(-low) - special.ndtr(-high), 0.0)
-    return np.asarray(mass.reshape(_SCRAMBLES, -1).mean(axis=1))
+    It is that of the s above `least` for which cosineⱼ · (s − start) ≤ slackⱼ, for all j.
+    """
+    scales = 1 / np.where(np.abs(cosines) < 1e-100, 1e-100, cosines)[:, None]
+    rising = scales[:, 0] > 0
+    ceilings, floors = slack[rising], slack[~rising]
+    ceilings *= scales[rising]
+    floors *= scales[~rising]
+    high = start + ceilings.min(axis=0, initial=np.inf)
+    low = np.maximum(start + floors.max(axis=0, initial=-np.inf), least)
+    # Most intervals are empty, and Φ is the dearest step.
+    lines = np.flatnonzero(low < high)
+    mass = special.ndtr(-low[lines]) - special.ndtr(-high[lines])
+    each = len(start) // _SCRAMBLES
+    return np.bincount(lines // each, mass, _SCRAMBLES) / each
 
 
 def _integrate(means: Callable[[Floats], Floats], dimension: int, cost: int) -> Floats:
     """Double the points until the scrambles agree. `means` gives a column for each scramble."""
-    done, total = _FIRST_POINTS, _FIRST_POINTS * means(_points(dimension, 0, _FIRST_POINTS))
+    blocks = _blocks(dimension)
+    done, total = 1, means(next(blocks))
     while True:
         estimate = total.mean(axis=1) / done
         # Scaled first: the square of a very small probability is 0.
         relative = total / np.maximum(done * estimate, np.finfo(float).tiny)[:, None]
         error = relative.std(axis=1, ddof=1).max() / np.sqrt(_SCRAMBLES)
-        if error <= _AIM:
+        spent = done >= _MOST_BLOCKS or done * _BLOCK_POINTS * _SCRAMBLES * cost > _MOST_WORK
+        if error <= (TOLERANCE / 3 if spent else _AIM):
             return np.asarray(estimate)
-        if done >= _MOST_POINTS or _SCRAMBLES * done * cost > _MOST_WORK:
-            if error <= TOLERANCE / 3:
-                return np.asarray(estimate)
+        if spent:
             raise NoAnswer(f"the normal integral did not reach {TOLERANCE:.1%}")
-        size = min(done, _BLOCK_POINTS)
-        for start in range(done, 2 * done, size):
-            total += size * means(_points(dimension, start, size))
+        for points in itertools.islice(blocks, done):
+            total += means(points)
         done *= 2
 
 
-@functools.lru_cache(maxsize=16)
-def _scrambles(dimension: int) -> tuple[Any, ...]:
+def _blocks(dimension: int) -> Iterator[Floats]:
+    """Successive points of every scramble as normal variables, one point a column."""
+    first, engines = _first_blocks(dimension)
+    yield from first
+    engines = copy.deepcopy(engines)
+    while True:
+        yield _next_block(engines)
+
+
+@functools.lru_cache(maxsize=32)
+def _first_blocks(dimension: int) -> tuple[list[Floats], list[Any]]:
+    """Enough for most integrals, and the generators of the rest."""
     with ledger.untimed():
-        from scipy.stats import qmc  # slow to import, and most estimates need no integral
+        from scipy.stats import qmc  # slow to import, and many estimates need no integral
 
-        return tuple(qmc.Sobol(dimension, seed=seed) for seed in range(_SCRAMBLES))
+        engines = [qmc.Sobol(dimension, seed=seed) for seed in range(_SCRAMBLES)]
+        return [_next_block(engines) for _ in range(1 + 64 // dimension)], engines
 
 
-@functools.lru_cache(maxsize=48)
-def _points(dimension: int, start: int, size: int) -> Floats:
-    """Points `start` to `start + size` of each scramble as normal variables, one point a column."""
-    engines = [copy.deepcopy(engine) for engine in _scrambles(dimension)]
-    uniform = [(e.fast_forward(start) if start else e).random(size) for e in engines]
-    return np.ascontiguousarray(special.ndtri(np.vstack(uniform) + 2.0**-31).T)
+def _next_block(engines: Sequence[Any]) -> Floats:
+    uniform = np.vstack([engine.random(_BLOCK_POINTS) for engine in engines])
+    # Half a step of the points' 30-bit lattice keeps them away from 0.
+    return np.ascontiguousarray(special.ndtri(uniform + 2.0**-31).T)
