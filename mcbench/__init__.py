@@ -10,6 +10,13 @@ from mcbench.errors import InputError, McbenchError, McbenchWarning
 from mcbench.version import __version__
 
 if TYPE_CHECKING:
+    from mcbench.formula.tracing import (
+        coupler_x,
+        coupler_y,
+        rocker_angle,
+        slider_position,
+        transmission_angle,
+    )
     from mcbench.listing import catalog, show
     from mcbench.methods.estimating import estimate
     from mcbench.methods.model import Model
@@ -26,11 +33,16 @@ __all__ = [
     "Problem",
     "__version__",
     "catalog",
+    "coupler_x",
+    "coupler_y",
     "define",
     "estimate",
     "load",
+    "rocker_angle",
     "run",
     "show",
+    "slider_position",
+    "transmission_angle",
 ]
 
 # Each name is imported on first use, so that `mcbench --help` waits for no numerical library.
@@ -38,11 +50,16 @@ _HOMES = {
     "Model": "methods.model",
     "Problem": "problem.model",
     "catalog": "listing",
+    "coupler_x": "formula.tracing",
+    "coupler_y": "formula.tracing",
     "define": "problem.defining",
     "estimate": "methods.estimating",
     "load": "problem.loading",
+    "rocker_angle": "formula.tracing",
     "run": "simulate.running",
     "show": "listing",
+    "slider_position": "formula.tracing",
+    "transmission_angle": "formula.tracing",
 }
 
 

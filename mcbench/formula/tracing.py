@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import inspect
 import numbers
 import operator
 from collections.abc import Callable
@@ -12,8 +14,10 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from mcbench.errors import InputError
+from mcbench.formula import mechanisms
+from mcbench.formula.evaluate import evaluate
 from mcbench.formula.functions import FUNCTIONS
-from mcbench.formula.graph import Node, number, where
+from mcbench.formula.graph import Node, number, symbol, where
 
 _RELATIONS = {"less": "<", "less_equal": "<=", "greater": ">", "greater_equal": ">="}
 _SAME_NAME = ("sqrt", "exp", "log", "sin", "cos", "tan", "hypot")
@@ -124,3 +128,23 @@ def _where(condition: object, then: object, otherwise: object) -> Traced:
         _refuse("np.where on something other than one comparison")
     left, relation, right = condition.left, condition.relation, condition.right
     return Traced(where(left, relation, right, graph_of(then), graph_of(otherwise)))
+
+
+def _array_function(build: Callable[..., Node]) -> Callable[..., Any]:
+    """A graph builder as a function that computes on arrays, and is traced like NumPy's own."""
+
+    @functools.wraps(build)
+    def function(*args: Any, **named: Any) -> Any:
+        given = inspect.signature(build).bind(*args, **named).arguments
+        if any(isinstance(value, Traced) for value in given.values()):
+            return Traced(build(**{name: graph_of(value) for name, value in given.items()}))
+        return evaluate(build(**{name: symbol(name) for name in given}), given)
+
+    return function
+
+
+rocker_angle = _array_function(mechanisms.rocker_angle)
+transmission_angle = _array_function(mechanisms.transmission_angle)
+coupler_x = _array_function(mechanisms.coupler_x)
+coupler_y = _array_function(mechanisms.coupler_y)
+slider_position = _array_function(mechanisms.slider_position)
