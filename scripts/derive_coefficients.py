@@ -68,8 +68,8 @@ def source() -> str:
         "THIRD": ("1 / 3, as a sum", split(mp.mpf(1) / 3, 2)),
     }
     for name, (meaning, function, (low, high), terms) in fits().items():
-        coefficients = mp.chebyfit(function, [low * MARGIN, high * MARGIN], terms)
-        tables[name] = (meaning, [float(c) for c in reversed(coefficients)])
+        coefficients = mp.chebyfit(function, [low * MARGIN, high * MARGIN], terms, asc=True)
+        tables[name] = (meaning, [float(c) for c in coefficients])
     lines = ['"""Written by scripts/derive_coefficients.py. Each P has its lowest power first."""']
     for name, (meaning, values) in tables.items():
         lines += ["", f"# {meaning}", f"{name} = (", *(f"    {v!r}," for v in values), ")"]

@@ -40,7 +40,7 @@ from mcbench.kernels.driver import run_chunk
 def entry(plan, work, seed, first, count, counts, sums, stop):
     return run_chunk(plan, work, seed, first, count, counts, sums, stop)
 '''
-_STAGE_SIGNATURE = types.void(*[types.CPointer(types.float64)] * 5, types.int64)
+STAGE_SIGNATURE = types.void(*[types.CPointer(types.float64)] * 5, types.int64)
 _CHEAP = {"add", "sub", "mul", "neg", "square", "abs", "min", "max", "if_lt", "if_le"}
 _DRAW_COST = 80
 _PILOT_SIZE = 8 * BLOCK
@@ -49,7 +49,7 @@ _PILOT_SIZE = 8 * BLOCK
 @functools.cache
 def compile_stages(source: str) -> dict[str, Any]:
     def build(module: ModuleType, cache: bool) -> dict[str, Any]:
-        to_c = numba.cfunc(_STAGE_SIGNATURE, cache=cache, **OPTIONS)
+        to_c = numba.cfunc(STAGE_SIGNATURE, cache=cache, **OPTIONS)
         return {name: to_c(getattr(module, name)) for name in STAGES if hasattr(module, name)}
 
     return compile_module(source, build)
@@ -177,7 +177,7 @@ class Kernel:
         failure = self.problem.failure
         if failure is None:
             return np.zeros(0)
-        return np.array(failure.thresholds) * (-1 if failure.side == "below" else 1)
+        return np.array([-t if failure.side == "below" else t for t in failure.thresholds])
 
     def _unscreened_plan(self) -> Plan:
         problem, layout, time = self.problem, self.layout, self.problem.time

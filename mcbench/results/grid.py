@@ -54,7 +54,7 @@ def bound_rows(
         spread = np.maximum(most[1] - least[2], 0.0), most[2] - least[1]
     if band and len(rows) == 1:
         spread = 0.0, 0.0
-    estimates = (least, most, (least + most) / 2, (most[0] - least[0], *spread))
+    estimates = np.array([least, most, (least + most) / 2, (most[0] - least[0], *spread)])
     counts = (rows[int(values.argmin())].failures, rows[int(values.argmax())].failures, None, None)
     return [
         derived(
