@@ -143,17 +143,13 @@ def _primitive(emit: Callable[..., Any]) -> Callable[[Function], Function]:
     return decorate
 
 
-def _vector_at(builder: Any, data: Any, index: Any) -> Any:
-    return builder.bitcast(builder.gep(data, [index]), Lanes.llvm_type().as_pointer())
-
-
-@_primitive(lambda builder, data, index: builder.load(_vector_at(builder, data, index), align=8))
+@_primitive(lambda builder, data, index: Lanes.load(builder, builder.gep(data, [index])).value)
 def load(row: Floats, index: int) -> Lanes:
     """row[index : index + WIDTH]"""
     raise NotImplementedError
 
 
-@_primitive(lambda b, data, index, value: b.store(value, _vector_at(b, data, index), align=8))
+@_primitive(lambda b, data, index, value: Lanes(b, value).store(b.gep(data, [index])))
 def store(row: Floats, index: int, value: Lanes) -> None:
     """row[index : index + WIDTH] = value"""
     raise NotImplementedError

@@ -9,7 +9,6 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba import types
 from numpy.typing import ArrayLike
 
 from mcbench.arrays import Floats, Integers
@@ -21,12 +20,13 @@ from mcbench.kernels.cache import compile_module
 from mcbench.kernels.cells import DEPTH, no_cells
 from mcbench.kernels.codegen import STAGES, model_source
 from mcbench.kernels.driver import Plan, Workspace
-from mcbench.kernels.layout import BLOCK, STRIDE, Stage, lay_out
+from mcbench.kernels.layout import BLOCK, STRIDE, lay_out
 from mcbench.kernels.moments import SHIFT
 from mcbench.kernels.sampling import make_sampler
 from mcbench.kernels.scan import LEVEL_ROWS, Levels, Response
 from mcbench.kernels.screening import Subject, plan_screen
 from mcbench.kernels.sieve import Sieve
+from mcbench.kernels.stages import STAGE_SIGNATURE
 from mcbench.problem.model import Problem
 
 BATCHES = 16
@@ -37,11 +37,9 @@ _DRIVER_SOURCE = '''"""The entry point of mcbench's compiled code."""
 from mcbench.kernels.driver import run_chunk
 
 
-def entry(plan, work, seed, first, count, counts, sums, stop):
-    return run_chunk(plan, work, seed, first, count, counts, sums, stop)
+def entry(plan, work, seed, first, count, counts, sums):
+    return run_chunk(plan, work, seed, first, count, counts, sums)
 '''
-STAGE_SIGNATURE = types.void(*[types.CPointer(types.float64)] * 5, types.int64)
-_CHEAP = {"add", "sub", "mul", "neg", "square", "abs", "min", "max", "if_lt", "if_le"}
 _DRAW_COST = 80
 _PILOT_SIZE = 8 * BLOCK
 
@@ -65,11 +63,6 @@ def _compile_driver(signature: tuple[Any, ...]) -> Any:
     return compile_module(_DRIVER_SOURCE, build)
 
 
-def _cost(stage: Stage) -> int:
-    """A rough count of operations, for sizing work."""
-    return 4 + sum(1 if node.op in _CHEAP else 30 for node in stage.nodes)
-
-
 def _table(nodes: Sequence[Node], values: Mapping[str, ArrayLike], length: int) -> Floats:
     table = np.empty((length, len(nodes)))
     for k, column in enumerate(Program(nodes)(values)):
@@ -91,9 +84,9 @@ class Kernel:
         self.layout = layout = lay_out(problem)
         self._per_thread = threading.local()
         self._plan = plan = self._unscreened_plan()
-        arguments = (plan, self._workspace(plan), 0, 0, 0, *self.zeros(), np.zeros(1, np.int64))
+        arguments = (plan, self._workspace(plan), 0, 0, 0, *self.zeros())
         self._entry = _compile_driver(tuple(map(numba.typeof, arguments))).entry_point
-        scan_work = float(_cost(layout.respond) * len(plan.response.time_table))
+        scan_work = float(layout.respond.cost * len(plan.response.time_table))
         self.work = self._work(scan_work)
         """About how many operations a sample costs."""
         time = problem.time
@@ -106,7 +99,7 @@ class Kernel:
                 problem.graphs[time.name],
                 response.thresholds[0],
                 response.two_sided,
-                _cost(layout.respond),
+                layout.respond.cost,
             )
             screen = plan_screen(subject, self._pilot())
             self._plan = plan._replace(mode=driver.SCREENED, sieve=screen.sieve, cells=screen.cells)
@@ -170,8 +163,9 @@ class Kernel:
         stop: Integers | None = None,
     ) -> int:
         signed_seed = seed - (seed >> 63 << 64)
-        stop = np.zeros(1, np.int64) if stop is None else stop
-        return int(self._entry(plan, work, signed_seed, first, count, counts, sums, stop))
+        if stop is not None:
+            plan = plan._replace(response=plan.response._replace(stop=stop))
+        return int(self._entry(plan, work, signed_seed, first, count, counts, sums))
 
     def _thresholds(self) -> Floats:
         failure = self.problem.failure
@@ -201,6 +195,7 @@ class Kernel:
                 reports=time.report_nodes if time else np.zeros(1, np.int64),
                 thresholds=np.sort(self._thresholds()),
                 two_sided=problem.failure is not None and problem.failure.side == "abs_above",
+                stop=np.zeros(1, np.int64),
             ),
             mode=driver.NO_FAILURE
             if not problem.failure
@@ -239,9 +234,7 @@ class Kernel:
 
     def _work(self, scan_work: float) -> float:
         layout, response = self.layout, self._plan.response
-        per_report = (
-            _cost(layout.observe) + 10 * len(self.problem.moments) + len(response.thresholds)
-        )
-        per_point = _cost(layout.per_point) + scan_work + per_report * len(response.reports)
-        once = _DRAW_COST * len(self._plan.sampler.steps) + _cost(layout.per_sample)
+        per_report = layout.observe.cost + 10 * len(self.problem.moments) + len(response.thresholds)
+        per_point = layout.per_point.cost + scan_work + per_report * len(response.reports)
+        once = _DRAW_COST * len(self._plan.sampler.steps) + layout.per_sample.cost
         return once + per_point * len(self.problem.grid)

@@ -59,12 +59,8 @@ def run_chunk(
     count: int,
     counts: Integers,
     sums: Floats,
-    stop: Integers,
 ) -> int:
-    """Add `count` samples from `first` on to `counts` and `sums`; returns the evaluations.
-
-    Gives up as soon as `stop[0]` is set.
-    """
+    """Add `count` samples from `first` on to `counts` and `sums`; returns the evaluations."""
     response, rows, out = plan.response, work.rows, work.out
     constants, evaluations = response.constants, 0
     for start in range(first, first + count, BLOCK):
@@ -74,7 +70,7 @@ def run_chunk(
             call(plan.per_sample, rows, constants, constants, constants, rows, size)
         batch = sums[start // BLOCK % len(sums)]
         for p in range(len(plan.point_table)):
-            if read_flag(stop):
+            if read_flag(response.stop):
                 return evaluations
             point = plan.point_table[p]
             if plan.per_point:

@@ -16,6 +16,13 @@ BLOCK = 1024
 STRIDE = BLOCK + WIDTH
 """The length of a row: room for padding, and no power of two, so rows spread over the cache."""
 
+_CHEAP = {"add", "sub", "mul", "neg", "square", "abs", "min", "max", "if_lt", "if_le"}
+
+
+def cost(node: Node) -> int:
+    """A rough count of machine operations, for sizing work."""
+    return 1 if node.op in _CHEAP else 30
+
 
 class _Needs(enum.Flag):
     NOTHING = 0
@@ -30,6 +37,10 @@ class Stage:
 
     nodes: list[Node]
     results: list[Node]
+
+    @property
+    def cost(self) -> int:
+        return 4 + sum(map(cost, self.nodes))
 
 
 @dataclass(frozen=True)

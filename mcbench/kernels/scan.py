@@ -20,6 +20,7 @@ from mcbench.kernels.binding import (
     lanewise,
     load,
     lowest_bit,
+    read_flag,
     splat,
     store,
 )
@@ -54,6 +55,8 @@ class Response(NamedTuple):
     reports: Integers
     thresholds: Floats
     two_sided: bool
+    stop: Integers
+    """Another thread sets stop[0] to have the work given up."""
 
 
 class Levels(NamedTuple):
@@ -103,6 +106,8 @@ def _tally(response: Response, values: Floats, size: int, counts: Integers) -> N
 def _visit(
     response: Response, node: int, states: Floats, size: int, values: Floats, peak: Floats
 ) -> None:
+    if read_flag(response.stop):
+        return
     instant = response.time_table[node]
     call(response.address, states, response.constants, instant, instant, values, size)
     for i in range(0, size, WIDTH):

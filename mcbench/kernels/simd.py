@@ -118,6 +118,16 @@ class Lanes(Vector):
 
     element = ir.DoubleType()
 
+    @classmethod
+    def load(cls, builder: ir.IRBuilder, address: ir.Value) -> Lanes:
+        """The numbers from `address` on."""
+        pointer = builder.bitcast(address, cls.llvm_type().as_pointer())
+        return cls(builder, builder.load(pointer, align=8))
+
+    def store(self, address: ir.Value) -> None:
+        pointer = self.builder.bitcast(address, self.llvm_type().as_pointer())
+        self.builder.store(self.value, pointer, align=8)
+
     def __add__(self, other: Lanes | float) -> Lanes:
         return self._emit("fadd", other)
 

@@ -8,11 +8,12 @@ import numba
 import pytest
 
 import mcbench
-from mcbench.kernels import cache, vmath
+from mcbench.kernels import cache
 from mcbench.kernels.binding import OPTIONS
 from mcbench.kernels.codegen import model_source
-from mcbench.kernels.compiled import STAGE_SIGNATURE, Kernel, compile_stages
+from mcbench.kernels.compiled import Kernel, compile_stages
 from mcbench.kernels.layout import lay_out
+from mcbench.kernels.stages import STAGE_SIGNATURE
 
 
 def source_of(problem):
@@ -47,7 +48,7 @@ def test_work_is_hoisted():
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="reads x86 assembly")
 @pytest.mark.parametrize("name", ["fourbar-sine", "rp53", "rp35"])
 def test_the_inner_loop_has_no_scalar_arithmetic(name):
-    namespace = {"vmath": vmath}
+    namespace = {}
     exec(source_of(mcbench.load(name)), namespace)
     compiled = numba.njit(STAGE_SIGNATURE, **OPTIONS)(namespace["respond"])
     assembly = compiled.inspect_asm(compiled.signatures[0])

@@ -6,7 +6,9 @@ from formulas import random_formula
 
 import mcbench
 from mcbench.kernels import twin
+from mcbench.kernels.codegen import model_source
 from mcbench.kernels.compiled import Kernel
+from mcbench.kernels.layout import lay_out
 from mcbench.problem.loading import catalog_names
 
 
@@ -128,3 +130,17 @@ def test_catalog(name):
 def test_the_size_of_an_error_is_still_screened(formula):
     _, share = assert_exact(timed(formula.format("(x - 1) * sin(3 * t)"), "above", [0.05]))
     assert share < 0.05
+
+
+def test_a_model_compiled_in_several_parts():
+    shared = " + ".join(f"sin({k} * x + t) / {k}" for k in range(1, 30))
+    again = " + ".join(f"cos({k} * y) * sin({k} * x + t)" for k in range(1, 30))
+    formula = f"{shared} + ({again}) / 10"
+    problem = timed(
+        formula, "above", telling_thresholds(timed(formula, "above", [0]), "above", [0.7])
+    )
+    source = model_source(lay_out(problem))
+    assert "per_sample_1" in source
+    assert "carried[20]" in source
+    counts, _ = assert_exact(problem, samples=5000)
+    assert 0 < counts[0, -1, 0, 0] < 5000
