@@ -9,6 +9,8 @@ TIME_NODES = 2_000_000
 THRESHOLDS = 1_000
 GRID_POINTS = 20_000
 RESULT_ROWS = 200_000
+PREFERRED_SIZES = 10_000
+DESIGN_VALUES = 20_000_000
 
 
 def require_within(limit: int, size: float, what: str) -> None:

@@ -15,7 +15,8 @@ import numpy as np
 
 from mcbench.arrays import Flags, Floats
 from mcbench.formula.graph import Node, walk
-from mcbench.problem.distributions import Disk, Distribution
+from mcbench.problem.design import DesignBrief
+from mcbench.problem.distributions import Disk, Distribution, Fixed
 from mcbench.problem.timegrid import TimeGrid
 
 Side = Literal["above", "below", "abs_above"]
@@ -80,6 +81,7 @@ class Problem:
     text: str
     """The problem file, which with `overrides` says everything above."""
     overrides: Mapping[str, float]
+    design: DesignBrief | None = None
 
     def __repr__(self) -> str:
         return f"<Problem {self.name}>"
@@ -90,6 +92,12 @@ class Problem:
         return list(
             dict.fromkeys([*([self.failure.response] if self.failure else []), *self.moments])
         )
+
+    @property
+    def is_random(self) -> bool:
+        """Whether any random variable has a spread."""
+        laws = (variable.distribution for variable in self.variables)
+        return any(not isinstance(law, Fixed) and law != Disk(0.0) for law in laws)
 
     @cached_property
     def grid(self) -> list[dict[str, float]]:

@@ -1,8 +1,9 @@
 """From the text of a problem file to a checked `Problem`."""
 
+import dataclasses
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import get_args
 
 from mcbench.errors import InputError, suggestion
@@ -11,6 +12,7 @@ from mcbench.formula.graph import Node, number, symbol, walk
 from mcbench.formula.parser import DECIMAL_COMMA_ADVICE, normal_name, parse
 from mcbench.problem import limits
 from mcbench.problem.decoding import read_tables
+from mcbench.problem.design import read_design
 from mcbench.problem.distributions import SPELLINGS, Distribution, require_order
 from mcbench.problem.model import Failure, IntervalVariable, Problem, RandomVariable, Side
 from mcbench.problem.table import Table, as_number, located
@@ -83,7 +85,37 @@ def read_problem(
         overrides=changed,
     )
     _check_size(problem)
-    return problem
+    if "design" not in file:
+        return problem
+    design = read_design(
+        file.table("design"),
+        scope.graphs,
+        thresholds=len(problem.failure.thresholds) if problem.failure else 0,
+        responses=problem.moments,
+        is_random=problem.is_random,
+    )
+    return dataclasses.replace(problem, design=design)
+
+
+def rereader(problem: Problem) -> Callable[[Mapping[str, float]], Problem]:
+    """A function that gives `problem` with other constants, without parsing its model again."""
+    entries = read_tables(problem.text)
+
+    def reread(changed: Mapping[str, float]) -> Problem:
+        file, scope = Table(entries, constants={**problem.constants, **changed}), _Scope()
+        scope.graphs.update(problem.graphs)
+        variables, intervals = _read_variables(file.table("variables"), scope)
+        return dataclasses.replace(
+            problem,
+            constants=file.constants,
+            variables=variables,
+            intervals=intervals,
+            time=problem.time and _read_time(file.table("time"), scope),
+            failure=problem.failure and _read_failure(file.table("failure"), scope),
+            overrides={**problem.overrides, **changed},
+        )
+
+    return reread
 
 
 def _read_name(file: Table, default: str) -> str:
