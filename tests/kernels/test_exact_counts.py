@@ -84,6 +84,7 @@ def test_random_formulas(seed):
         ("sqrt((t - x)^2 - 1e-6)", "above", 99),  # NaN, briefly
         ("rocker_angle(40, 70 * x, 70, 100, 2 * t)", "above", 9),  # locks part of the way round
         ("(y * sin(3 * t) + 1e14) - 1e14", "above", 0.52),  # rounding makes steps
+        ("(x * t + 1e14) - 1e14 - x * t", "above", 0.00778),  # nothing but rounding
         ("hypot(sin(3*t) * (x - 1), t * (y - 0.5))", "above", 0.06),
         ("where(x > 1, sin(3 * t), -t) * y", "above", 0.51),
         ("x", "above", 1.02),  # no time
