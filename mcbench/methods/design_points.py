@@ -102,7 +102,7 @@ def _first_crossing(state: LimitState) -> float:
 
 
 @functools.lru_cache(maxsize=64)
-def _directions(dimension: int) -> Floats:
+def directions(dimension: int) -> Floats:
     """Fixed unit vectors in opposite pairs, none of them on a likely plane of symmetry."""
     if dimension == 1:
         half = np.ones((1, 1))
@@ -121,8 +121,8 @@ def _probe(
     state: LimitState, radii: Sequence[float], *more_directions: Floats
 ) -> tuple[Floats, Floats]:
     """Points on spheres, and how far across the limit state the response is at each."""
-    directions = np.vstack([_directions(state.model.dimension), *more_directions])
-    probes = np.multiply.outer(radii, directions).reshape(-1, state.model.dimension)
+    rays = np.vstack([directions(state.model.dimension), *more_directions])
+    probes = np.multiply.outer(radii, rays).reshape(-1, state.model.dimension)
     depth = state.side * (state.model.response(probes, state.t) - state.level)
     if np.any(depth > 0):
         nearest = float(np.linalg.norm(probes[depth > 0], axis=1).min())

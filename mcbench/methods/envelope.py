@@ -13,6 +13,7 @@ from mcbench.methods.gaussian import (
     Instants,
     Linearization,
     Process,
+    first_sure_failure,
     mean_value,
     require_smooth,
     scan_times,
@@ -58,6 +59,7 @@ def by_envelope(problem: Problem, linearize: Linearization) -> Iterator[Answer]:
     process = linearize(model, times, True)
     reported = linearize(model, time.report_times, False)
     union = functools.cache(_union)
+    sure = {limit: first_sure_failure(problem, model, process, times, limit) for limit in asked}
 
     def cells(
         question: Question, threshold: float, ends: list[_Plane], inner: list[_Plane]
@@ -69,6 +71,8 @@ def by_envelope(problem: Problem, linearize: Linearization) -> Iterator[Answer]:
         if not is_instant(question):
             instants.std(start)
             require_smooth(process, times, end)
+            if sure[threshold] <= end:
+                return {"value": 1.0}
             planes = sorted(planes + [plane for plane in inner if time.start < plane.t < end])
         kept = planes if is_instant(question) else _independent(planes)
         return {

@@ -1,5 +1,6 @@
 """An envelope method with as many planes as it needs, each with its true probability."""
 
+import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -16,11 +17,13 @@ from mcbench.methods.answers import (
     time_grid,
     when,
 )
+from mcbench.methods.bounded_union import bounded_unions
 from mcbench.methods.design_points import local_minima
 from mcbench.methods.envelope import expansion_details
 from mcbench.methods.matched_planes import PlaneFinder, Planes, joined
 from mcbench.methods.modes import Mode, failure_modes
-from mcbench.methods.union import growing_unions, union_probability
+from mcbench.methods.tilting import Sums, Variables
+from mcbench.methods.union import growing_unions
 from mcbench.problem.model import Problem
 from mcbench.problem.timegrid import TimeGrid
 from mcbench.results.rows import Question
@@ -28,11 +31,14 @@ from mcbench.results.rows import Question
 _EVEN_NODES = 9
 _LARGEST_TURN = 0.4
 """Of the normal between two of the first planes, in radians."""
-_GAP_TOLERANCE = 3e-3
+_GAP_TOLERANCE = 1e-3
 """Of pf: the most that a plane between two others may be able to add. Once it is there, what is
 still missing between the three is a twelfth of that."""
 _NEGLIGIBLE = 1e-5
 _MOST_PLANES = 2000
+_MOST_SWEEP_ERROR = 0.05
+_NEARLY_NORMAL = 0.03
+"""Of `_shortfall`. A normal integral is quicker, and errs by up to a tenth of it."""
 
 
 @dataclass(frozen=True)
@@ -52,7 +58,7 @@ def envelope_plus(problem: Problem) -> Iterator[Answer]:
     Each side's failure at an instant becomes a plane whose probability allows for the response's
     curvature and the true distributions, with two variables for a joint (`matched_planes`). Planes
     are put at the minima of β, and then between any two where another could still add to pf.
-    pf is the probability of their union, whatever the rank of their covariance.
+    pf is the probability of their union, under the true distributions and whatever its rank.
     """
     time, asked = time_grid(problem), pf_questions(problem)
     thresholds, modes = np.array(list(asked)), failure_modes(problem)
@@ -66,9 +72,8 @@ def envelope_plus(problem: Problem) -> Iterator[Answer]:
         ]
     )
     for position, questions in enumerate(asked.values()):
-        yield from _answers(
-            family, family.thresholds == position, floors[position], time, questions
-        )
+        own = family.thresholds == position
+        yield from _answers(finders[0].variables, family, own, floors[position], time, questions)
 
 
 @np.errstate(all="ignore")
@@ -86,7 +91,8 @@ def _first_planes(mode: Mode, finder: PlaneFinder, thresholds: Floats, time: Tim
     chosen = [np.union1d(common, local_minima((level - value) / slope)) for level in levels]
     positions = np.repeat(np.arange(len(levels)), [len(nodes) for nodes in chosen])
     nodes = np.concatenate(chosen)
-    planes = finder.planes(time.nodes[nodes], levels[positions])
+    where = time.nodes[nodes], levels[positions]
+    planes = finder.checked(finder.planes(*where), *where)
     return _Family(positions, nodes, np.full(len(nodes), mode.sign), planes)
 
 
@@ -154,8 +160,44 @@ def _possible_gain(planes: Planes, left: Integers, middle: Integers, right: Inte
     return np.where(planes.sound[sides].all(axis=0) & planes.sound[middle], gain, 0.0)
 
 
+@np.errstate(all="ignore")
+def _shortfall(variables: Variables, planes: Planes) -> float:
+    """The share of the response's variance that bounds take away at the edge of failure."""
+    tilts = np.maximum(planes.tilts, 2.0)
+    variances = Sums(variables, planes.weights).moments(tilts)[1]
+    tails = special.ndtr(-planes.betas)
+    return 1 - float(variances[tails >= 0.1 * np.maximum.accumulate(tails)].min())
+
+
+def _unions(variables: Variables, planes: Planes, counts: Sequence[int]) -> Floats:
+    """The probability of the union of the first k planes, for each k of `counts`."""
+    tails = special.ndtr(-planes.betas)
+    certain = int(np.argmax(np.append(tails, 1.0) == 1))
+    fewer, planes = np.minimum(counts, certain), planes[np.arange(certain)]
+    if fewer.max() < 2:
+        unions = fewer * tails[:1].sum()
+    elif _shortfall(variables, planes) < _NEARLY_NORMAL:
+        unions = growing_unions(planes.normals, planes.betas, fewer.tolist())
+    else:
+        unions = bounded_unions(variables, planes, fewer.tolist())
+    return np.where(fewer < counts, 1.0, unions)
+
+
+def _sweep_error(planes: Planes, pf: float) -> float:
+    """About the relative error of pf. All of it but the likeliest plane's is swept up in time."""
+    if not pf:
+        return 0.0
+    tails = special.ndtr(-planes.betas)
+    return float(abs(np.average(planes.sweep_errors, weights=tails)) * (1 - tails.max() / pf))
+
+
 def _answers(
-    family: _Family, own: Flags, floors: Floats, time: TimeGrid, questions: Sequence[Question]
+    variables: Variables,
+    family: _Family,
+    own: Flags,
+    floors: Floats,
+    time: TimeGrid,
+    questions: Sequence[Question],
 ) -> Iterator[Answer]:
     """The rows of one threshold."""
     planes, nodes = family.planes, family.nodes
@@ -166,27 +208,32 @@ def _answers(
     ranked = np.lexsort((-tails, ranges))
     ranked = ranked[(planes.sound[order] & (tails > _NEGLIGIBLE * floors[ranges]))[ranked]]
     kept, counts = order[ranked], ranges[ranked].searchsorted(range(len(floors)), side="right")
-    unions = np.zeros(len(floors))
-    if 0 < len(kept) <= _MOST_PLANES:
-        unions = growing_unions(planes.normals[kept], planes.betas[kept], counts.tolist())
+    unions = functools.cache(lambda: _unions(variables, planes[kept], counts.tolist()))
 
     def cells(question: Question) -> Answer:
         report = int(time.report_times.searchsorted(question.t_end or 0.0))
         if is_instant(question):
             involved = order[nodes[order] == time.report_nodes[report]]
             used = involved[planes.sound[involved]]
-            value = union_probability(planes.normals[used], planes.betas[used])
+            shares = special.ndtr(-planes.betas[used])
+            used = used[shares > _NEGLIGIBLE * shares.max(initial=0.0)]
+            value = float(_unions(variables, planes[used], [len(used)])[0])
         elif np.count_nonzero(own) > _MOST_PLANES:
             raise NoAnswer(f"the range needs more than {_MOST_PLANES:,} planes")
         else:
             involved, used = order[ranges <= report], kept[: counts[report]]
-            value = float(unions[report])
+            value = float(unions()[report])
         # A plane that was not found can be spared only if it lies far behind the others.
         doubtful = special.ndtr(3 - planes.betas[involved]) >= value
         if len(lost := involved[doubtful & ~planes.sound[involved]]):
             raise NoAnswer(
                 f"no single plane stands for failure{when(time.nodes[nodes[lost[0]]])}: the "
-                "response is undefined or flat at the means, or too curved; try importance"
+                "response is undefined or flat at the means, too curved, or fails in a second "
+                "direction; try importance"
+            )
+        if not is_instant(question) and _sweep_error(planes[used], value) > _MOST_SWEEP_ERROR:
+            raise NoAnswer(
+                "the limit state is too curved for planes to follow it through time; try importance"
             )
         points = zip(
             time.nodes[nodes[used]].tolist(),

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from mcbench.arrays import Floats
-from mcbench.methods.answers import Answer, NoAnswer, attempt, is_instant, when
+from mcbench.methods.answers import Answer, NoAnswer, attempt, is_instant, time_grid, when
 from mcbench.methods.model import Model
 from mcbench.methods.modes import SIGNS, level_of
 from mcbench.problem.model import Problem, Side
@@ -86,6 +86,16 @@ def require_smooth(process: Process, times: Floats, end: float) -> None:
     require_defined(process.mean[:count], times)
     if not (finite := np.isfinite(process.std[:count])).all():
         raise NoAnswer(_NO_GRADIENT + when(times[np.argmin(finite)]))
+
+
+def first_sure_failure(
+    problem: Problem, model: Model, process: Process, times: Floats, threshold: float
+) -> float:
+    """The first node at which the response has no spread and is past the threshold, or inf."""
+    assert problem.failure
+    sure = (process.std == 0) & problem.failure.occurs(process.mean, threshold)
+    nodes = np.intersect1d(times[sure], time_grid(problem).nodes).tolist()
+    return float(next(filter(model.surface.is_certain, nodes), np.inf))
 
 
 class Instants:

@@ -9,12 +9,13 @@ multiplies it by det(I − λ C H)^(−1/2): Hohenbichler and Rackwitz's correct
 """
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
-from mcbench.arrays import Flags, Floats
+from mcbench.arrays import Flags, Floats, Integers
+from mcbench.methods.design_points import directions, reach
 from mcbench.methods.local_search import FARTHEST
 from mcbench.methods.model import Model
 from mcbench.methods.paraboloid import paraboloid_index
@@ -27,22 +28,37 @@ _MOST_ITERATIONS = 80
 _SLIGHT_BENDING = 0.1
 _MOST_BENDING = 0.8
 """Of −βκ. At 1 the limit state follows a sphere, and has no one place for a plane."""
+_FARTHEST_PROBE = 12.0
+_UNEXPLAINED = 2.0
+"""In std of the response: more than curvature moves a limit state where it matters."""
 _BLOCK_NUMBERS = 1 << 21
 
 
 @dataclass(frozen=True)
 class Planes:
+    """Events b·y > c, one a row, each with the probability Φ(−β)."""
+
+    weights: Floats
+    targets: Floats
+    tilts: Floats
     normals: Floats
+    """Their like in a standard normal space: without bounded variables, the weights."""
     betas: Floats
+    sweep_errors: Floats
+    """The relative error that curvature causes in the rate at which time uncovers new failures."""
     sound: Flags
     """Where it is false, there is no plane, and β is only a guess at whether that matters."""
+
+    def __getitem__(self, rows: Integers) -> "Planes":
+        return Planes(*(column[rows] for column in vars(self).values()))
 
 
 class PlaneFinder:
     def __init__(self, model: Model) -> None:
-        self.model, self._variables = model, Variables(model.space)
+        self.model, self.variables = model, Variables(model.space)
         self._scaled = copy.copy(model)
-        self._scaled.space = model.space.straightened(self._variables.bounded)
+        self._scaled.space = model.space.straightened(self.variables.bounded)
+        self._is_scaled = ~np.isin(range(model.dimension), self.variables.normal)
 
     def first_order(self, times: Floats) -> tuple[Floats, Floats]:
         """The response and its gradient at y = 0."""
@@ -59,7 +75,6 @@ class PlaneFinder:
         value, gradient = self.first_order(times)
         slope = np.linalg.norm(gradient, axis=1)
         guesses = np.where(slope > 0, (levels - value) / slope, np.nan)
-        normals = np.tile(np.eye(1, self._variables.width), (len(times), 1))
         betas, sound = np.nan_to_num(guesses, nan=-np.inf), np.zeros(len(times), dtype=bool)
         for i in np.flatnonzero((slope == 0) & np.isfinite(value)):
             if self.model.surface.is_certain(times[i]):
@@ -71,7 +86,7 @@ class PlaneFinder:
         for iteration in range(_MOST_ITERATIONS):
             if not len(moving):
                 break
-            sums = Sums(self._variables, gradient[moving] / slope[moving, None])
+            sums = Sums(self.variables, gradient[moving] / slope[moving, None])
             tilts[moving] = sums.tilt_to(targets[moving], tilts[moving])
             step = sums.centre(tilts[moving]) - y[moving]
             # The first step is never the last: the gradient at 0 may say nothing of the rest.
@@ -92,20 +107,22 @@ class PlaneFinder:
             targets[moving] = rise / slope[moving]
             moving = moving[np.isfinite(targets[moving] * slope[moving])]
 
+        betas = np.where(sound, betas, np.fmin(betas, targets))
+        normals = np.tile(np.eye(1, self.variables.width), (len(times), 1))
+        blank = np.zeros_like(slope)
+        planes = Planes(np.zeros_like(y), betas.copy(), blank.copy(), normals, betas, blank, sound)
         if settled.any():
             found = self._matched(*(a[settled] for a in (y, times, gradient, targets, tilts)))
-            normals[settled], betas[settled] = found.normals, found.betas
-            sound[settled] = found.sound & self._is_alone(found, times[settled], levels[settled])
-        lost = ~sound & ~settled
-        betas[lost] = np.fmin(betas[lost], targets[lost])
-        return Planes(normals, betas, sound)
+            for name, column in vars(found).items():
+                getattr(planes, name)[settled] = column
+        return planes
 
     def _matched(
         self, y: Floats, times: Floats, gradient: Floats, targets: Floats, tilts: Floats
     ) -> Planes:
         slope = np.linalg.norm(gradient, axis=1, keepdims=True)
         weights = gradient / slope
-        sums = Sums(self._variables, weights)
+        sums = Sums(self.variables, weights)
         log_tail, hazard = sums.tail(targets, tilts)
         side, spread = np.where(tilts < 0, -1.0, 1.0), sums.spread(tilts)
         across = np.einsum("kij,kj->ki", spread, weights)
@@ -114,25 +131,69 @@ class PlaneFinder:
         hessian = self._scaled.hessian(y, times) * (side * hazard / slope[:, 0])[:, None, None]
         bending = within.transpose(0, 2, 1) @ hessian @ within
         sound = np.isfinite(bending).all(axis=(1, 2)) & (log_tail < 0)
-        bends = np.linalg.eigvalsh(np.where(sound[:, None, None], bending, 0.0))
+        bends, axes = np.linalg.eigh(np.where(sound[:, None, None], bending, 0.0))
+        flats = -special.ndtri_exp(log_tail)
+        normal_hazard = np.exp(log_density(flats) - log_tail)
         betas = -special.ndtri_exp(log_tail - np.log1p(-bends).sum(axis=1) / 2)
         # That formula is the first term of a series, so where it is large a paraboloid replaces it.
         for i in np.flatnonzero(np.sum(bends**2, axis=1) > _SLIGHT_BENDING**2):
-            betas[i] = flat = -special.ndtri_exp(log_tail[i])
-            curvatures = -bends[i] / np.exp(log_density(flat) - log_tail[i])
+            betas[i] = flat = flats[i]
+            curvatures = -bends[i] / normal_hazard[i]
             sound[i] = np.min(flat * curvatures) > -_MOST_BENDING
             if sound[i] and flat < FARTHEST:
                 betas[i] = paraboloid_index(flat, curvatures)
         sound &= ~np.isnan(betas)
-        return Planes(sums.normals(tilts), np.where(np.isnan(betas), -np.inf, side * betas), sound)
+        # The plane moves by as much as gives it that probability.
+        shifts = np.nan_to_num((betas - flats) * normal_hazard / hazard, posinf=0, neginf=0)
+        turning = np.einsum("ki,kij,kjl->kl", self._gradient_rate(y, times), within, axes)
+        return Planes(
+            weights,
+            targets + side * shifts,
+            tilts,
+            sums.normals(tilts),
+            np.where(np.isnan(betas), -np.inf, side * betas),
+            _sweep_errors(turning / slope, bends * (flats / normal_hazard)[:, None]),
+            sound,
+        )
 
-    def _is_alone(self, planes: Planes, times: Floats, levels: Floats) -> Flags:
-        """False where the limit state is also crossed opposite the plane, near enough to matter."""
-        side = np.where(planes.betas < 0, -1.0, 1.0)
-        distance = np.sqrt(np.minimum(planes.betas**2, 1400) + 12)
-        u = -(side * distance)[:, None] * planes.normals[:, : self.model.dimension]
-        opposite = self.model.response(u, times)
-        return ~(side * (opposite - levels) > 0)
+    def _gradient_rate(self, y: Floats, times: Floats) -> Floats:
+        space = self._scaled.space
+        return space.chain(
+            y, self._scaled.surface.linearize_with_rates(space.physical(y), times)[3]
+        )
+
+    @np.errstate(all="ignore")
+    def checked(self, planes: Planes, times: Floats, levels: Floats) -> Planes:
+        """`planes`, but unsound where a probe finds the limit state crossed far short of one.
+
+        That is a second design point, or a kink or jump, which no expansion can see.
+        """
+        dimension, space = self.model.dimension, self.model.space
+        betas, sound = planes.betas.copy(), planes.sound.copy()
+        for i in np.flatnonzero(sound & planes.weights.any(axis=1)):
+            side = -1.0 if betas[i] < 0 else 1.0
+            radii = min(reach(betas[i]), _FARTHEST_PROBE) * np.array([1, 2, 3]) / 3
+            rays = np.vstack([directions(dimension), -side * planes.weights[i]])
+            u = np.multiply.outer(radii, rays)
+            x = space.physical(u)
+            crossed = side * (self.model.surface.value(x, times[i]) - levels[i]) > 0
+            y = np.where(self._is_scaled, (x - space.means) / space.stds, u)
+            short = side * (planes.targets[i] - y @ planes.weights[i]) > _UNEXPLAINED
+            if (found := np.any(crossed & short, axis=1)).any():
+                sound[i] = False
+                betas[i] = min(betas[i], radii[found][0])
+        return replace(planes, betas=betas, sound=sound)
+
+
+def _sweep_errors(turning: Floats, bends: Floats) -> Floats:
+    """From the gradient's rate of turning and −βκ, both along the principal axes.
+
+    Along an axis, the plane at the design point turns at 1 / (1 + βκ) of the gradient's rate, but
+    the curved limit state sweeps over new failures at 1 / √(1 + βκ) of it.
+    """
+    stiffness, squares = 1 - bends, turning**2
+    ratio = np.sum(squares / stiffness**2, axis=1) / np.sum(squares / stiffness, axis=1)
+    return np.asarray(np.nan_to_num(np.sqrt(ratio), nan=1.0) - 1)
 
 
 def joined(parts: list[Planes]) -> Planes:

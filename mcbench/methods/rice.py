@@ -8,7 +8,14 @@ from scipy import special
 
 from mcbench.arrays import Floats
 from mcbench.methods.answers import Answer, NoAnswer, attempt, is_instant, pf_questions, time_grid
-from mcbench.methods.gaussian import Instants, Process, mean_value, require_smooth, scan_times
+from mcbench.methods.gaussian import (
+    Instants,
+    Process,
+    first_sure_failure,
+    mean_value,
+    require_smooth,
+    scan_times,
+)
 from mcbench.methods.model import Model
 from mcbench.methods.modes import SIGNS, level_of
 from mcbench.methods.space import log_density
@@ -34,6 +41,7 @@ def rice(problem: Problem) -> Iterator[Answer]:
     ends = scan_times(time)
     times = np.insert(ends, range(1, len(ends)), (ends[:-1] + ends[1:]) / 2)
     process = mean_value(model, times, True)
+    sure = {limit: first_sure_failure(problem, model, process, times, limit) for limit in asked}
 
     def cells(question: Question, threshold: float, crossings: Floats) -> Answer:
         assert question.t_end is not None
@@ -41,6 +49,8 @@ def rice(problem: Problem) -> Iterator[Answer]:
         if is_instant(question):
             return {"value": at_end}
         require_smooth(process, times, question.t_end)
+        if sure[threshold] <= question.t_end:
+            return {"value": 1.0}
         expected = float(crossings[: np.searchsorted(ends, question.t_end)].sum())
         if math.isnan(expected):
             raise NoAnswer("the crossing rate cannot be integrated")

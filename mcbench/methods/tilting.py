@@ -7,20 +7,27 @@ P(S > c) is the integral of exp(K(z) − cz) / (2πi z) up the line Re z = θ, w
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
 from scipy import special
 
 from mcbench.arrays import Floats
-from mcbench.methods.space import StandardSpace, discretized, log_normal_mass, mean_and_std
+from mcbench.methods.space import (
+    StandardSpace,
+    discretized,
+    log_normal_mass,
+    mean_and_std,
+    quantile,
+)
 from mcbench.problem import distributions as d
 
 _STEEPEST_TILT = 1e7
 """In units of 1 / std: it brings a bounded sum within about 1e-7 std of its bound."""
 _FARTHEST_NORMAL = 45.0
 _MOST_TERMS = 400
+_TABLE_CELLS = 256
 
 
 class _Law(Protocol):
@@ -29,6 +36,9 @@ class _Law(Protocol):
 
     def tilted(self, z: Floats) -> tuple[Floats, Floats]:
         """K'(z) and K''(z): the mean and variance under the tilt z."""
+
+    def draw(self, z: float, levels: Floats) -> Floats:
+        """Points with the distribution that the tilt z gives, from uniform `levels`."""
 
 
 @dataclass(frozen=True)
@@ -56,11 +66,26 @@ class _Ball:
         variance = np.where(w < 1e4, variance, (self.order + 0.5) / w**2)  # the first cancels
         return np.sign(z) * self.radius * ratio, self.radius**2 * variance
 
+    def draw(self, z: float, levels: Floats) -> Floats:
+        # From a table in the polar angle, in which the density is smooth up to the rim.
+        w = self.radius * abs(z)
+        angles = np.linspace(0.0, min(np.pi, 8 / math.sqrt(w + 1e-100)), _TABLE_CELLS + 1)
+        middles = (angles[:-1] + angles[1:]) / 2
+        mass = np.cumsum(np.sin(middles) ** (2 * self.order) * np.exp(w * (np.cos(middles) - 1)))
+        table = np.append(0.0, mass / mass[-1])
+        return math.copysign(self.radius, z) * np.interp(levels, table, np.cos(angles))
+
+
+_INTERVAL, _DISK = _Ball(0.5), _Ball(1.0)
+
 
 class _Truncated:
     def __init__(self, law: d.TruncNormal) -> None:
         mean, std = mean_and_std(law)
         self._offset, self._scale = (law.mean - mean) / std, law.std / std
+        self.law = d.TruncNormal(
+            self._offset, self._scale, (law.low - mean) / std, (law.high - mean) / std
+        )
         low, high = (law.low - law.mean) / law.std, (law.high - law.mean) / law.std
         self._low, self._high = max(low, min(high, 0) - 1e3), min(high, max(low, 0) + 1e3)
         points, weights = discretized(law)
@@ -77,6 +102,10 @@ class _Truncated:
         mean = weights @ self._points
         return mean, np.sum(weights * (self._points - mean[..., None]) ** 2, axis=-1)
 
+    def draw(self, z: float, levels: Floats) -> Floats:
+        tilted = replace(self.law, mean=self._offset + z * self._scale**2)
+        return quantile(tilted, special.ndtri(levels))[0]
+
 
 def _cost_ratio(law: _Law, z: Floats) -> Floats:
     """z K'(z) − K(z) over z²/2, which is what it would be for a normal variable."""
@@ -89,15 +118,54 @@ class Variables:
 
     def __init__(self, space: StandardSpace) -> None:
         uniform = [i for i, law in space.scalars.items() if isinstance(law, d.Uniform)]
-        self.scalars: list[tuple[_Law, list[int]]] = [(_Ball(0.5), uniform)] if uniform else []
+        self.scalars: list[tuple[_Law, list[int]]] = [(_INTERVAL, uniform)] if uniform else []
+        self.disks = np.array(list(space.disks), dtype=np.int64)
+        self.modes, self.precisions = np.zeros(len(space.names)), np.ones(len(space.names))
+        """Within its support, the density is proportional to exp(−Σ precision (y − mode)² / 2)."""
+        self.precisions[[*uniform, *self.disks, *self.disks + 1]] = 0.0
+        self._ends = dict.fromkeys(uniform, (-_INTERVAL.radius, _INTERVAL.radius))
         for i, law in space.scalars.items():
             if isinstance(law, d.TruncNormal):
-                self.scalars.append((_Truncated(law), [i]))
-        self.disks = np.array(list(space.disks), dtype=np.int64)
+                truncated = _Truncated(law)
+                self.scalars.append((truncated, [i]))
+                self.modes[i], self.precisions[i] = truncated.law.mean, truncated.law.std**-2
+                self._ends[i] = truncated.law.low, truncated.law.high
         self.bounded = [i for _, columns in self.scalars for i in columns]
         self.width = max(1, len(space.names) + 2 * len(space.disks))
         """The length of `Sums.normals`."""
         self.normal = [i for i in space.scalars if i not in self.bounded]
+
+    def draw(self, pulls: Floats, cube: Floats) -> Floats:
+        """Points of the density tilted by exp(pulls · y), one a column, from those of a cube."""
+        y = np.empty_like(cube)
+        y[self.normal] = special.ndtri(cube[self.normal]) + pulls[self.normal, None]
+        for law, columns in self.scalars:
+            for i in columns:
+                y[i] = law.draw(pulls[i], cube[i])
+        for i in self.disks:
+            along = _DISK.draw(math.hypot(*pulls[i : i + 2]), cube[i])
+            across = (2 * cube[i + 1] - 1) * np.sqrt(_DISK.radius**2 - along**2)
+            angle = math.atan2(pulls[i + 1], pulls[i])
+            cosine, sine = math.cos(angle), math.sin(angle)
+            y[i], y[i + 1] = cosine * along - sine * across, sine * along + cosine * across
+        return y
+
+    def chord(self, y: Floats, direction: Floats) -> tuple[Floats, Floats]:
+        """For each column of y, the least and greatest s with y + s · direction in the support."""
+        first, last = np.full(y.shape[1], -np.inf), np.full(y.shape[1], np.inf)
+        for i, ends in self._ends.items():
+            if direction[i]:
+                behind, ahead = ends if direction[i] > 0 else ends[::-1]
+                first = np.maximum(first, (behind - y[i]) / direction[i])
+                last = np.minimum(last, (ahead - y[i]) / direction[i])
+        for i in self.disks:
+            if speed := math.hypot(*direction[i : i + 2]):
+                cosine, sine = direction[i : i + 2] / speed
+                along, across = cosine * y[i] + sine * y[i + 1], cosine * y[i + 1] - sine * y[i]
+                half = np.sqrt(np.maximum(_DISK.radius**2 - across**2, 0.0))
+                first = np.maximum(first, (-half - along) / speed)
+                last = np.minimum(last, (half - along) / speed)
+        return first, last
 
 
 class Sums:
@@ -110,12 +178,13 @@ class Sums:
         # A disk looks the same from every direction, so only the length of its weights counts.
         self._disk_weights = np.hypot(weights[:, variables.disks], weights[:, variables.disks + 1])
         if len(variables.disks):
-            self._parts.append((_Ball(1.0), self._disk_weights))
+            self._parts.append((_DISK, self._disk_weights))
         self._steepest = np.minimum(
             _STEEPEST_TILT, _FARTHEST_NORMAL / np.sqrt(self._normal_variance)
         )
 
-    def _moments(self, tilt: Floats) -> tuple[Floats, Floats]:
+    def moments(self, tilt: Floats) -> tuple[Floats, Floats]:
+        """The mean and variance of S under the tilt."""
         mean, variance = tilt * self._normal_variance, self._normal_variance
         for law, weights in self._parts:
             own_mean, own_variance = law.tilted(tilt[:, None] * weights)
@@ -131,7 +200,7 @@ class Sums:
         low, high = -self._steepest, self._steepest
         tilt = np.clip(guess, low, high)
         for _ in range(60):
-            mean, variance = self._moments(tilt)
+            mean, variance = self.moments(tilt)
             low, high = np.where(mean < target, tilt, low), np.where(mean < target, high, tilt)
             proposal = np.clip(tilt + (target - mean) / variance, -self._steepest, self._steepest)
             halfway = np.sinh((np.arcsinh(low) + np.arcsinh(high)) / 2)
@@ -169,7 +238,7 @@ class Sums:
         return spread
 
     def normals(self, tilt: Floats) -> Floats:
-        """Unit vectors whose products are the correlations between the events S > c.
+        """Unit vectors whose angles say how alike the events S > c of nearby rows are.
 
         A variable's coordinate is ±√(2 I), where I = z K'(z) − K(z) is what its tilt z costs in log
         probability: for a normal variable, z. A disk pulled to its rim is free to move across the
@@ -179,7 +248,7 @@ class Sums:
         variables, normals = self._variables, self._weights.copy()
         for law, columns in variables.scalars:
             normals[:, columns] *= np.sqrt(_cost_ratio(law, tilt[:, None] * normals[:, columns]))
-        total = _cost_ratio(_Ball(1.0), tilt[:, None] * self._disk_weights)
+        total = _cost_ratio(_DISK, tilt[:, None] * self._disk_weights)
         third = np.clip((self._disk_variances(tilt)[0] - total) / 8, 0.0, total)
         angles = np.arctan2(normals[:, variables.disks + 1], normals[:, variables.disks])
         for axis in (variables.disks, variables.disks + 1):
@@ -191,7 +260,7 @@ class Sums:
     def _disk_variances(self, tilt: Floats) -> tuple[Floats, Floats]:
         """Across the pull z, K'(z) / z; along it, K''(z)."""
         pull = np.abs(tilt)[:, None] * self._disk_weights + 1e-50
-        mean, variance = _Ball(1.0).tilted(pull)
+        mean, variance = _DISK.tilted(pull)
         return mean / pull, variance
 
     def tail(self, target: Floats, tilt: Floats) -> tuple[Floats, Floats]:
@@ -200,7 +269,7 @@ class Sums:
         side = np.where(tilt < 0, -1.0, 1.0)
         size = np.maximum(np.abs(tilt), 1.5)  # away from the pole at 0
         # The trapezoidal rule adds copies of the tilted distribution, this far apart.
-        period = 8 * np.sqrt(self._moments(side * size)[1]) + 14 / size
+        period = 8 * np.sqrt(self.moments(side * size)[1]) + 14 / size
         step = 2 * np.pi / period
         needed = np.where(beyond_reach, 1, 6 / (step * np.sqrt(self._normal_variance)))
         terms = int(min(_MOST_TERMS, 4 / 3 * np.nanmax(needed, initial=1) + 1))

@@ -7,25 +7,20 @@ exceeds Φ(−βᵢ), so the error is relative however small the union is; and n
 factorised, so it may be singular.
 """
 
-import copy
-import functools
 import itertools
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import special
 
 from mcbench.arrays import Floats
-from mcbench.methods import ledger
 from mcbench.methods.answers import NoAnswer
+from mcbench.methods.sobol import BLOCK_POINTS, SCRAMBLES, normal_blocks
 
 TOLERANCE = 1e-3
 _AIM = TOLERANCE / 6
 """The relative standard error to stop at. The margin is for its being an estimate itself."""
 
-_SCRAMBLES = 8
-_BLOCK_POINTS = 256
 _MOST_BLOCKS = 2048
 _MOST_WORK = 2e10
 _FAR = 40.0
@@ -52,7 +47,7 @@ def growing_unions(normals: Floats, betas: Floats, counts: Sequence[int]) -> Flo
     def unions(points: Floats) -> Floats:
         heights = normals @ points
         slack = betas[:, None] - heights
-        pieces = np.zeros((len(betas) + 1, _SCRAMBLES))
+        pieces = np.zeros((len(betas) + 1, SCRAMBLES))
         pieces[1] = special.ndtr(-betas[0])
         for i in range(1, len(betas)):
             pieces[i + 1] = _mean_mass(slack[:i], cosines[i, :i], heights[i], betas[i])
@@ -80,35 +75,40 @@ def _in_span(normals: Floats) -> Floats:
     return np.asarray(left[:, :rank] * singular[:rank])
 
 
-def _mean_mass(slack: Floats, cosines: Floats, start: Floats, least: float = -np.inf) -> Floats:
-    """For each scramble, the mean probability of an interval on each line.
-
-    It is that of the s above `least` for which cosineⱼ · (s − start) ≤ slackⱼ, for all j.
-    """
+def interval_on_lines(slack: Floats, cosines: Floats) -> tuple[Floats, Floats]:
+    """For each column of `slack`, the least and greatest s with cosineⱼ · s ≤ slackⱼ for all j."""
     scales = 1 / np.where(np.abs(cosines) < 1e-100, 1e-100, cosines)[:, None]
     rising = scales[:, 0] > 0
     ceilings, floors = slack[rising], slack[~rising]
     ceilings *= scales[rising]
     floors *= scales[~rising]
-    high = start + ceilings.min(axis=0, initial=np.inf)
-    low = np.maximum(start + floors.max(axis=0, initial=-np.inf), least)
+    return floors.max(axis=0, initial=-np.inf), ceilings.min(axis=0, initial=np.inf)
+
+
+def _mean_mass(slack: Floats, cosines: Floats, start: Floats, least: float = -np.inf) -> Floats:
+    """For each scramble, the mean probability of an interval on each line.
+
+    It is that of the s above `least` for which cosineⱼ · (s − start) ≤ slackⱼ, for all j.
+    """
+    low, high = interval_on_lines(slack, cosines)
+    low, high = np.maximum(start + low, least), start + high
     # Most intervals are empty, and Φ is the dearest step.
     lines = np.flatnonzero(low < high)
     mass = special.ndtr(-low[lines]) - special.ndtr(-high[lines])
-    each = len(start) // _SCRAMBLES
-    return np.bincount(lines // each, mass, _SCRAMBLES) / each
+    each = len(start) // SCRAMBLES
+    return np.bincount(lines // each, mass, SCRAMBLES) / each
 
 
 def _integrate(means: Callable[[Floats], Floats], dimension: int, cost: int) -> Floats:
     """Double the points until the scrambles agree. `means` gives a column for each scramble."""
-    blocks = _blocks(dimension)
+    blocks = normal_blocks(dimension)
     done, total = 1, means(next(blocks))
     while True:
         estimate = total.mean(axis=1) / done
         # Scaled first: the square of a very small probability is 0.
         relative = total / np.maximum(done * estimate, np.finfo(float).tiny)[:, None]
-        error = relative.std(axis=1, ddof=1).max() / np.sqrt(_SCRAMBLES)
-        spent = done >= _MOST_BLOCKS or done * _BLOCK_POINTS * _SCRAMBLES * cost > _MOST_WORK
+        error = relative.std(axis=1, ddof=1).max() / np.sqrt(SCRAMBLES)
+        spent = done >= _MOST_BLOCKS or done * BLOCK_POINTS * cost > _MOST_WORK
         if error <= (TOLERANCE / 3 if spent else _AIM):
             return np.asarray(estimate)
         if spent:
@@ -116,28 +116,3 @@ def _integrate(means: Callable[[Floats], Floats], dimension: int, cost: int) -> 
         for points in itertools.islice(blocks, done):
             total += means(points)
         done *= 2
-
-
-def _blocks(dimension: int) -> Iterator[Floats]:
-    """Successive points of every scramble as normal variables, one point a column."""
-    first, engines = _first_blocks(dimension)
-    yield from first
-    engines = copy.deepcopy(engines)
-    while True:
-        yield _next_block(engines)
-
-
-@functools.lru_cache(maxsize=32)
-def _first_blocks(dimension: int) -> tuple[list[Floats], list[Any]]:
-    """Enough for most integrals, and the generators of the rest."""
-    with ledger.untimed():
-        from scipy.stats import qmc  # slow to import, and many estimates need no integral
-
-        engines = [qmc.Sobol(dimension, seed=seed) for seed in range(_SCRAMBLES)]
-        return [_next_block(engines) for _ in range(1 + 64 // dimension)], engines
-
-
-def _next_block(engines: Sequence[Any]) -> Floats:
-    uniform = np.vstack([engine.random(_BLOCK_POINTS) for engine in engines])
-    # Half a step of the points' 30-bit lattice keeps them away from 0.
-    return np.ascontiguousarray(special.ndtri(uniform + 2.0**-31).T)
