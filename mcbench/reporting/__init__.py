@@ -1,0 +1,1 @@
+"""The accuracy report: one HTML page, and its figures."""

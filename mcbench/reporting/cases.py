@@ -1,0 +1,54 @@
+"""All that the report knows of one problem."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from mcbench.problem.model import Problem
+from mcbench.results.rows import Row, from_record
+from mcbench.results.storage import Result
+from mcbench.scoring.comparing import Key, key_of
+from mcbench.scoring.printed import printed_values
+from mcbench.scoring.storage import Scores
+
+Record = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Case:
+    problem: Problem
+    reference: Result
+    answers: Mapping[str, Mapping[Key, Record]]
+    """Each method's scored rows, but for those that it skipped."""
+
+    @cached_property
+    def printed(self) -> Sequence[tuple[Row, str]]:
+        return printed_values(self.problem)
+
+    @cached_property
+    def headlines(self) -> list[Row]:
+        """The reference's rows for the whole time range, and not for single grid points."""
+        time, bounded = self.problem.time, ("pf_min", "pf_max", "mean_mid", "std_mid", "std_range")
+        return [
+            row
+            for row in self.reference.rows
+            if not self.problem.intervals or row.quantity in bounded
+            if not time
+            or (row.t_end == time.stop and (row.threshold is None or row.t_start == time.start))
+        ]
+
+
+def cases_of(scores: Scores) -> list[Case]:
+    """Problems over time first, then double loops, then the rest; each group by name."""
+    answers: dict[str, dict[str, dict[Key, Record]]] = {name: {} for name in scores.references}
+    for record in scores.records:
+        if record["status"] != "skipped":
+            row = from_record(record)
+            answers[row.problem].setdefault(row.method, {})[key_of(row)] = record
+    cases = [Case(r.problem(), r, answers[name]) for name, r in scores.references.items()]
+    return sorted(cases, key=lambda case: (_group(case.problem), case.problem.name))
+
+
+def _group(problem: Problem) -> int:
+    return 1 if problem.intervals else 0 if problem.time else 2

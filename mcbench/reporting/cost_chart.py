@@ -1,0 +1,68 @@
+"""Error against cost."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from mcbench.reporting.style import INK, WIDTH, Chart, Looks, add_legend, log_ticks, percent_text
+from mcbench.scoring.comparing import ACCURACY
+from mcbench.scoring.leaderboard import by_problem
+
+_LEAST_ERROR, _MOST_ERROR = 1e-5, 10.0
+
+_CAPTION = (
+    "Median error against cost: a small mark for each problem, and a large one for a method's "
+    f"median. A cost of 1 is the time that Monte Carlo takes to reach {ACCURACY:.0%}. A mark below "
+    "the dashed line is more accurate than Monte Carlo given the same time. Errors beyond the "
+    "axis are drawn at its end. Failed rows have no error and do not show here."
+)
+
+
+def cost_chart(kinds: Mapping[str, pd.DataFrame], looks: Looks) -> Iterator[Chart]:
+    panels = {kind: marks for kind, attempts in kinds.items() if (marks := _marks(attempts))}
+    if not panels:
+        return
+    columns = min(len(panels), 2)
+    rows = -(-len(panels) // columns)
+    figure = Figure(figsize=(WIDTH, 0.6 + 2.4 * rows))
+    entries: dict[str, Any] = {}
+    for k, (kind, marks) in enumerate(panels.items(), start=1):
+        axes = figure.add_subplot(rows, columns, k, xscale="log", yscale="log", title=kind)
+        entries |= _draw(axes, marks, looks)
+        line = _monte_carlo(axes)
+    figure.supxlabel(f"time, relative to Monte Carlo at {ACCURACY:.0%}", fontsize="medium")
+    figure.supylabel("median relative error", fontsize="medium")
+    ordered = [(entries[method], method) for method in looks if method in entries]
+    add_legend(figure, [*ordered, (line, "Monte Carlo")])
+    yield Chart("error-against-cost", _CAPTION, figure)
+
+
+def _marks(attempts: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    found = {
+        str(method): by_problem(own).dropna(subset=["speedup", "error"])
+        for method, own in attempts.groupby("method", sort=False)
+    }
+    return {method: marks for method, marks in found.items() if len(marks)}
+
+
+def _draw(axes: Axes, marks: Mapping[str, pd.DataFrame], looks: Looks) -> dict[str, Any]:
+    handles = {}
+    for method, own in marks.items():
+        cost, error = 1 / own.speedup, own.error.clip(_LEAST_ERROR, _MOST_ERROR)
+        axes.plot(cost, error, ls="", alpha=0.4, mew=0, ms=3.5, **looks[method])
+        middle = 1 / own.speedup.median(), error.median()
+        (handles[method],) = axes.plot(*middle, ls="", ms=8, mec="white", zorder=3, **looks[method])
+    return handles
+
+
+def _monte_carlo(axes: Axes) -> Any:
+    (left, right), (low, high) = axes.get_xlim(), axes.get_ylim()
+    cost = np.array([min(left, 0.05), max(right, 20)])
+    axes.set(xlim=cost, ylim=(min(low, ACCURACY / 20), max(high, 20 * ACCURACY)))
+    log_ticks(axes.xaxis)
+    log_ticks(axes.yaxis, percent_text)
+    return axes.plot(cost, ACCURACY / np.sqrt(cost), ls="--", lw=0.9, color=INK)[0]

@@ -1,0 +1,94 @@
+"""The response over time, with its spread and the envelope method's expansion points."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from mcbench.arrays import Floats
+from mcbench.formula.evaluate import Program
+from mcbench.kernels.twin import draw
+from mcbench.methods.envelope import envelope
+from mcbench.methods.estimating import estimate_rows
+from mcbench.methods.modes import SIGNS
+from mcbench.problem.model import Problem
+from mcbench.reporting.cases import Case
+from mcbench.reporting.style import INK, LIMIT, WIDTH, Chart, add_legend, label
+
+_SAMPLES = 4000
+_MOST_NODES = 1500
+_NODES_AT_ONCE = 8
+_SPREAD = "#0072b2"
+
+
+def motion_chart(case: Case) -> Iterator[Chart]:
+    time, grid = case.problem.time, case.problem.grid
+    if time is None or time.stop == time.start:
+        return
+    point = grid[len(grid) // 2]
+    problem, response = case.problem.at(point), case.problem.responses[0]
+    count = min(len(time.nodes), _MOST_NODES)
+    times = time.nodes[np.linspace(0, len(time.nodes) - 1, count).round().astype(int)]
+    mean, std = _spread(problem, response, time.name, times)
+
+    figure = Figure(figsize=(WIDTH, 2.9))
+    axes = figure.add_subplot(
+        title=label(problem.name), xlabel=label(time.name), ylabel=label(response)
+    )
+    entries: list[tuple[Any, str]] = [(axes.plot(times, mean, color=_SPREAD, lw=1.5)[0], "mean")]
+    for k, alpha in ((1, 0.25), (3, 0.13)):
+        low, high = mean - k * std, mean + k * std
+        band = axes.fill_between(times, low, high, color=_SPREAD, alpha=alpha, lw=0)
+        entries.append((band, f"± {k} std"))
+    caption = f"The mean and spread of {response} over {time.name}, from {_SAMPLES:,} samples"
+    caption += "".join(f", at {name} = {value:g}" for name, value in point.items()) + "."
+    if failure := problem.failure:
+        for threshold in failure.thresholds:
+            for sign in SIGNS[failure.side] if failure.side == "abs_above" else (1,):
+                line = axes.axhline(sign * threshold, color=LIMIT, lw=0.7, ls="--")
+        entries.append((line, "threshold"))
+        if marks := _expansion_points(axes, problem, times, mean):
+            entries += marks
+            caption += (
+                " The marks are the envelope method's expansion points for the threshold "
+                f"{failure.thresholds[0]:g}: the ends of the range, and where the chance of "
+                "failure is stationary."
+            )
+    add_legend(figure, entries)
+    yield Chart(f"{problem.name}-motion", caption, figure)
+
+
+@np.errstate(all="ignore")
+def _spread(problem: Problem, response: str, time: str, times: Floats) -> tuple[Floats, Floats]:
+    """The mean and std at each time, of the samples that have a value there."""
+    program = Program([problem.graphs[response]])
+    inputs: dict[str, Any] = {**problem.constants, **draw(problem.variables, 0, 0, _SAMPLES)}
+    moments = []
+    for some in np.array_split(times, -(-len(times) // _NODES_AT_ONCE)):
+        (values,) = program({**inputs, time: some[:, None]})
+        values = np.broadcast_to(values, (len(some), _SAMPLES))
+        valid = np.isfinite(values)
+        mean = values.sum(axis=1, where=valid) / valid.sum(axis=1)
+        variance = ((values - mean[:, None]) ** 2).sum(axis=1, where=valid) / valid.sum(axis=1)
+        moments.append((mean, np.sqrt(variance)))
+    mean, std = np.concatenate(moments, axis=1)
+    return mean, std
+
+
+def _expansion_points(
+    axes: Axes, problem: Problem, times: Floats, mean: Floats
+) -> list[tuple[Any, str]]:
+    whole = next(
+        row
+        for row in estimate_rows(problem, envelope)
+        if (row.t_start, row.t_end) == (times[0], times[-1])
+    )
+    points = (whole.details or {}).get("expansion_points", [])
+    entries = []
+    for kept, name, face in ((True, "expansion point", INK), (False, "dropped for rank", "white")):
+        if t := [point["t"] for point in points if point["kept"] == kept]:
+            (marks,) = axes.plot(t, np.interp(t, times, mean), "o", ms=5.5, color=INK, mfc=face)
+            entries.append((marks, name))
+    return entries

@@ -1,0 +1,105 @@
+"""The probability of failure against the threshold, and against the time range."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from mcbench.arrays import Floats
+from mcbench.reporting import style
+from mcbench.reporting.cases import Case
+from mcbench.reporting.style import BAND, INK, WIDTH, Chart, Looks, label
+from mcbench.results.rows import MONTE_CARLO, Row
+from mcbench.scoring.comparing import ACCURACY, is_sharp, key_of
+
+_LOWER_PANEL = (
+    "Below, each value's error relative to the reference; that scale is linear within "
+    f"±{ACCURACY:.0%} and logarithmic beyond. The grey band is the reference's 95% interval."
+)
+_MOST_MARKERS = 30
+
+
+def pf_charts(case: Case, looks: Looks) -> Iterator[Chart]:
+    problem, time = case.problem, case.problem.time
+    if problem.failure is None:
+        return
+    quantity = "pf_max" if problem.intervals else "pf"
+    subject = "The largest pf over the grid" if problem.intervals else "The probability of failure"
+    whole = [row for row in case.headlines if row.quantity == quantity]
+    if len(whole) > 1:
+        whole.sort(key=lambda row: row.threshold or 0.0)
+        x_label = f"threshold on {label(problem.failure.response)}"
+        yield Chart(
+            f"{problem.name}-threshold",
+            f"{subject}{' over the range' if time else ''} at each threshold. {_LOWER_PANEL}",
+            _figure(case, whole, [row.threshold for row in whole], x_label, looks),
+        )
+    if time and time.stop > time.start:
+        rarest = min(whole, key=lambda row: (not is_sharp(row), row.value if is_sharp(row) else 0))
+        spans = [
+            row
+            for row in case.reference.rows
+            if (row.quantity, row.threshold, row.t_start)
+            == (quantity, rarest.threshold, time.start)
+        ]
+        x_label = f"end of the range of {label(time.name)}, from {time.start:g}"
+        yield Chart(
+            f"{problem.name}-time-range",
+            f"{subject} as the time range grows. {_LOWER_PANEL}",
+            _figure(case, spans, [row.t_end for row in spans], x_label, looks),
+        )
+
+
+def _figure(
+    case: Case, truths: Sequence[Row], x: Sequence[Any], x_label: str, looks: Looks
+) -> Figure:
+    figure = Figure(figsize=(WIDTH, 4.3))
+    top, bottom = figure.subplots(2, sharex=True)
+    truth, low, high = np.array([(r.value, r.ci_low, r.ci_high) for r in truths], np.float64).T
+    base = np.where([is_sharp(row) for row in truths], truth, np.nan)
+
+    def draw(values: Floats, **look: Any) -> Any:
+        bottom.plot(x, values / base - 1, **look)
+        return top.plot(x, values, **look)[0]
+
+    band = top.fill_between(x, low, high, color=BAND, lw=0)
+    bottom.fill_between(x, low / base - 1, high / base - 1, color=BAND, lw=0)
+    entries = [((band, draw(truth, color=INK, lw=1.6)), "reference")]
+    keys = [key_of(row) for row in truths]
+    # A method for instants has only the first point of a chart over ranges: it is left out.
+    telling = slice(truths[0].t_end != truths[-1].t_end, None)
+    for method, look in looks.items():
+        answers = case.answers.get(method, {})
+        values = np.array([answers.get(key, {}).get("value") for key in keys], np.float64)
+        answered = np.isfinite(values)
+        if answered[telling].any():
+            size = 3.5 if answered.sum() <= _MOST_MARKERS else 1
+            entries.append((draw(values, ms=size, **look), method))
+    for name in dict.fromkeys(row.method for row, _ in case.printed):
+        printed = {key_of(row): row.value for row, _ in case.printed if row.method == name}
+        values = np.array([printed.get(key) for key in keys], np.float64)
+        if np.isfinite(values).any():
+            ours = name.removeprefix("printed ")
+            look = {"color": INK, "marker": "o"} if ours == MONTE_CARLO else looks[ours]
+            entries.append((draw(values, ls="", ms=7, mfc="none", mew=0.9, **look), name))
+    thresholds = {row.threshold for row in truths}
+    level = f", threshold {truths[0].threshold:g}" if len(thresholds) == 1 else ""
+    top.set(title=label(case.problem.name) + level, ylabel=truths[0].quantity)
+    style.probability_scale(top, truth)
+    _error_scale(bottom)
+    bottom.set(xlabel=x_label, ylabel="relative error")
+    style.add_legend(figure, entries)
+    figure.align_ylabels()
+    return figure
+
+
+def _error_scale(axes: Axes) -> None:
+    axes.set_yscale("symlog", linthresh=ACCURACY)
+    low, high = np.clip(np.nan_to_num(axes.dataLim.intervaly, posinf=0, neginf=0), -1, 1e3)
+    axes.set_ylim(min(1.6 * low, -1.3 * ACCURACY), max(1.6 * high, 1.3 * ACCURACY))
+    decades = ACCURACY * 10.0 ** np.arange(6)
+    axes.yaxis.set_major_locator(ticker.FixedLocator([*-decades[::-1], 0, *decades]))
+    style.log_ticks(axes.yaxis, style.percent_text)

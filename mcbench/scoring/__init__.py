@@ -1,0 +1,1 @@
+"""References, their checks, and the scores of methods against them."""

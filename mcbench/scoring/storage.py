@@ -1,0 +1,157 @@
+"""The scores file: scored rows, and in its metadata the references that they were scored on."""
+
+from __future__ import annotations
+
+import json
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+from filelock import FileLock
+
+from mcbench.errors import InputError, McbenchError
+from mcbench.files import write_atomically
+from mcbench.results import storage
+from mcbench.results.rows import COLUMNS, from_record, to_record
+from mcbench.results.storage import Result
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FILE_NAME = "scores.parquet"
+FORMAT_VERSION = 1
+METADATA_KEY = b"mcbench.scores"
+
+_NUMBERS = ("reference", "reference_low", "reference_high", "rel_error", "beta_error", "speedup")
+SCHEMA = pa.schema(
+    [
+        *storage.SCHEMA,
+        *((column, pa.float64()) for column in _NUMBERS),
+        ("within_noise", pa.bool_()),
+        ("ranked", pa.bool_()),
+    ]
+)
+_PANDAS_TYPES = {pa.float64(): "float64", pa.int64(): "Int64", pa.bool_(): "boolean"}
+_IDENTITY = ("problem_hash", "seed", "samples", "stream")
+
+_log = logging.getLogger("mcbench")
+
+
+@dataclass(frozen=True)
+class Scores:
+    records: Sequence[Mapping[str, Any]]
+    """The cells of each row, as `SCHEMA` names them."""
+    references: Mapping[str, Result]
+    made_with: Sequence[str]
+    """Each release and CPU that had a part in the rows."""
+
+    def frame(self) -> pd.DataFrame:
+        import pandas as pd  # slow to import, and `verify` can do without it
+
+        return pd.DataFrame(
+            {
+                field.name: pd.Series(
+                    [record[field.name] for record in self.records],
+                    dtype=_PANDAS_TYPES.get(field.type, object),
+                )
+                for field in SCHEMA
+            }
+        )
+
+
+def is_scores_file(path: Path) -> bool:
+    try:
+        with path.open("rb") as source:
+            return METADATA_KEY in (pq.read_metadata(source).metadata or {})
+    except (OSError, ValueError, pa.ArrowException):
+        return False
+
+
+def read_scores(path: Path) -> Scores:
+    """Raises `InputError` for a file that is missing, cut, foreign or from a later release."""
+    try:
+        with path.open("rb") as source:
+            file = pq.ParquetFile(source, page_checksum_verification=True)
+            table, stored = file.read(use_threads=False), file.metadata.metadata or {}
+        if METADATA_KEY not in stored:
+            raise InputError("it was not written by 'mcbench score'")
+        metadata = json.loads(stored[METADATA_KEY])
+        if metadata["format_version"] != FORMAT_VERSION:
+            raise InputError(
+                f"its format version is {metadata['format_version']}, and this release reads "
+                f"{FORMAT_VERSION}; a newer mcbench may open it"
+            )
+        references = {name: _unpacked(entry) for name, entry in metadata["references"].items()}
+        records = table.select(SCHEMA.names).cast(SCHEMA).to_pylist()
+        return Scores(records, references, metadata["made_with"])
+    except InputError as error:
+        cause = str(error)
+    except (OSError, ValueError, KeyError, TypeError, pa.ArrowException) as error:
+        cause = getattr(error, "strerror", None) or "it is cut short, damaged or not parquet"
+    raise InputError(f"{path}: cannot read scores from this file: {cause}")
+
+
+def add_scores(path: Path, new: Scores) -> None:
+    """Put `new` in the file, beside whatever earlier scores it does not supersede."""
+    try:
+        with FileLock(path.with_name(f".{path.name}.lock")):
+            _write(path, _merged(read_scores(path), new) if path.exists() else new)
+    except OSError as error:
+        raise McbenchError(f"{path}: cannot write this file: {error.strerror}") from None
+    _log.info("wrote %s", path)
+
+
+def _merged(old: Scores, new: Scores) -> Scores:
+    redone = {(record["problem"], record["method"]) for record in new.records}
+    outdated = {
+        name
+        for name in old.references.keys() & new.references.keys()
+        if any(
+            old.references[name].metadata[k] != new.references[name].metadata[k] for k in _IDENTITY
+        )
+    }
+    for name in sorted(outdated):
+        _log.info("%s has a new reference, so its earlier scores are dropped", name)
+    kept = [
+        record
+        for record in old.records
+        if record["problem"] not in outdated and (record["problem"], record["method"]) not in redone
+    ]
+    if not kept:
+        return new
+    _log.info("keeping %s earlier rows of other problems or methods", f"{len(kept):,}")
+    made_with = list(dict.fromkeys([*old.made_with, *new.made_with]))
+    return Scores([*kept, *new.records], {**old.references, **new.references}, made_with)
+
+
+def _write(path: Path, scores: Scores) -> None:
+    metadata = {
+        "format_version": FORMAT_VERSION,
+        "made_with": list(scores.made_with),
+        "references": {name: _packed(result) for name, result in scores.references.items()},
+    }
+    sink = pa.BufferOutputStream()
+    with pq.ParquetWriter(
+        sink, SCHEMA, compression="zstd", write_page_checksum=True, store_schema=False
+    ) as writer:
+        writer.write_table(pa.Table.from_pylist(list(scores.records), schema=SCHEMA))
+        writer.add_key_value_metadata({METADATA_KEY: json.dumps(metadata, allow_nan=False)})
+    write_atomically(path, sink.getvalue().to_pybytes())
+
+
+def _packed(result: Result) -> dict[str, Any]:
+    records = [to_record(row) for row in result.rows]
+    return {
+        "metadata": {key: entry for key, entry in result.metadata.items() if key != "state"},
+        "columns": {column: [record[column] for record in records] for column in COLUMNS},
+    }
+
+
+def _unpacked(entry: Mapping[str, Any]) -> Result:
+    columns = entry["columns"]
+    records = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
+    return Result([from_record(record) for record in records], entry["metadata"])
