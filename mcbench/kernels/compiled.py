@@ -146,7 +146,9 @@ class Kernel:
     def draw(self, seed: int, first: int, point: int = 0) -> dict[Node, Floats]:
         """The value of each node that has a row, for one block of samples."""
         table = self._plan.point_table[point : point + 1]
-        plan = self._plan._replace(mode=driver.NO_FAILURE, observe=0, point_table=table)
+        plan = self._plan._replace(
+            block=BLOCK, mode=driver.NO_FAILURE, observe=0, point_table=table
+        )
         work = self._workspace(plan)
         self._call(plan, work, seed, first, BLOCK, *self.zeros())
         return dict(zip(self.layout.rows, work.rows[:, :BLOCK], strict=False))
@@ -183,9 +185,12 @@ class Kernel:
             values[time.name] = time.nodes
         rows = {node.name: i for i, node in enumerate(layout.rows) if node.op == "symbol"}
         return Plan(
+            # Screening needs large blocks to fill its vectors; small ones stay in the L1 cache.
+            block=BLOCK if time else BLOCK // 4,
             sampler=make_sampler(problem.variables, rows, spare=len(layout.rows)),
             per_sample=address["per_sample"],
             per_point=address["per_point"],
+            points_alike=layout.points_alike,
             observe=address["observe"],
             point_table=_table(layout.point_table, values, len(problem.grid)),
             response=Response(
@@ -235,6 +240,7 @@ class Kernel:
     def _work(self, scan_work: float) -> float:
         layout, response = self.layout, self._plan.response
         per_report = layout.observe.cost + 10 * len(self.problem.moments) + len(response.thresholds)
-        per_point = layout.per_point.cost + scan_work + per_report * len(response.reports)
+        per_point = layout.per_point.cost / layout.points_alike + scan_work
+        per_point += per_report * len(response.reports)
         once = _DRAW_COST * len(self._plan.sampler.steps) + layout.per_sample.cost
         return once + per_point * len(self.problem.grid)

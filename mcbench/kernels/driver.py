@@ -17,9 +17,11 @@ STATIC, FULL, SCREENED, NO_FAILURE = range(4)
 class Plan(NamedTuple):
     """All that the driver needs to know of a problem. A stage with no work has the address 0."""
 
+    block: int
     sampler: Sampler
     per_sample: int
     per_point: int
+    points_alike: int
     observe: int
     point_table: Floats
     response: Response
@@ -63,8 +65,8 @@ def run_chunk(
     """Add `count` samples from `first` on to `counts` and `sums`; returns the evaluations."""
     response, rows, out = plan.response, work.rows, work.out
     constants, evaluations = response.constants, 0
-    for start in range(first, first + count, BLOCK):
-        size = min(BLOCK, first + count - start)
+    for start in range(first, first + count, plan.block):
+        size = min(plan.block, first + count - start)
         draw(plan.sampler, seed, start, size, rows)
         if plan.per_sample:
             call(plan.per_sample, rows, constants, constants, constants, rows, size)
@@ -73,7 +75,7 @@ def run_chunk(
             if read_flag(response.stop):
                 return evaluations
             point = plan.point_table[p]
-            if plan.per_point:
+            if plan.per_point and p % plan.points_alike == 0:
                 call(plan.per_point, rows, constants, point, point, rows, size)
             if plan.mode == SCREENED:
                 evaluations += _screen(plan, work, size, counts[p])

@@ -2,13 +2,14 @@
 
 The loops are, from the outside in: blocks of samples, grid points, time nodes, and vectors of
 samples. What needs no sample becomes a table. The rest is computed in the outermost loop that
-has all it needs, and handed inwards through rows of `BLOCK` values.
+has all it needs, and handed inwards through rows of `BLOCK` values. Without time, the last
+interval variable takes its place as the inner loop.
 """
 
 import enum
 from dataclasses import dataclass
 
-from mcbench.formula.graph import Node, walk
+from mcbench.formula.graph import Node, symbol, walk
 from mcbench.kernels.simd import WIDTH
 from mcbench.problem.model import Problem
 
@@ -56,6 +57,8 @@ class Layout:
     """All that the failure's response needs to know of a sample and a grid point."""
     per_sample: Stage
     per_point: Stage
+    points_alike: int
+    """How many grid points in a row share the results of `per_point`."""
     respond: Stage
     """Gives the failure's response, negated if it fails below, so that larger is always worse."""
     observe: Stage
@@ -71,10 +74,7 @@ def lay_out(problem: Problem) -> Layout:
     order = walk(failing + observed)
     needs = _needs(problem, order)
     tabled = (_Needs.NOTHING, _Needs.POINT, _Needs.TIME)
-    innermost = (
-        _Needs.TIME if problem.time else _Needs.POINT if problem.intervals else _Needs.SAMPLE
-    )
-    inner = {n for n in order if n.args and needs[n] not in tabled and innermost in needs[n]}
+    inner = {n for n in _innermost(problem, order) if n.args and needs[n] not in tabled}
 
     def stage(results: list[Node], own: set[Node]) -> tuple[Stage, list[Node]]:
         """The stage that computes its `own` part of `results`, and what it takes from outside."""
@@ -113,6 +113,7 @@ def lay_out(problem: Problem) -> Layout:
         states,
         per_sample,
         per_point,
+        len(problem.intervals[-1].values) if problem.intervals and not problem.time else 1,
         respond,
         observe,
     )
@@ -120,6 +121,17 @@ def lay_out(problem: Problem) -> Layout:
 
 def _unique(nodes: list[Node]) -> list[Node]:
     return list(dict.fromkeys(nodes))
+
+
+def _innermost(problem: Problem, order: list[Node]) -> set[Node]:
+    """The nodes that change with time, or else with the last interval variable, or else all."""
+    if not problem.time and not problem.intervals:
+        return set(order)
+    changing = {symbol((problem.time or problem.intervals[-1]).name)}
+    for node in order:
+        if not changing.isdisjoint(node.args):
+            changing.add(node)
+    return changing
 
 
 def _needs(problem: Problem, order: list[Node]) -> dict[Node, _Needs]:

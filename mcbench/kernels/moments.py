@@ -3,12 +3,29 @@
 import math
 
 from mcbench.arrays import Floats
-from mcbench.kernels.binding import bits, count_bits, first_lanes, kernel, load, splat, total
-from mcbench.kernels.simd import WIDTH, fma, where
+from mcbench.kernels.binding import (
+    bits,
+    count_bits,
+    first_lanes,
+    kernel,
+    lanewise,
+    load,
+    splat,
+    total,
+)
+from mcbench.kernels.simd import WIDTH, Lanes, fma, where
 from mcbench.kernels.vmath import is_nan
 
 SHIFT = 5
 """A cell holds the sums of (value - shift)^k for k = 0 to 4, and then the shift."""
+
+
+@lanewise
+def _add_powers(
+    x: Lanes, first: Lanes, second: Lanes, third: Lanes, fourth: Lanes
+) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    square = x * x
+    return first + x, second + square, fma(square, x, third), fma(square, square, fourth)
 
 
 @kernel
@@ -19,18 +36,19 @@ def accumulate(values: Floats, size: int, cell: Floats) -> None:
             if math.isfinite(values[k]):
                 cell[SHIFT] = values[k]
                 break
-    shift, used = cell[SHIFT], 0
-    first = second = third = fourth = splat(0.0)
+    shift, used, zero = cell[SHIFT], size, splat(0.0)
+    sums = zero, zero, zero, zero
     for i in range(0, size, WIDTH):
-        value = load(values, i)
-        valid = ~is_nan(value) & first_lanes(size - i)
-        used += count_bits(bits(valid))
-        deviation = where(valid, value - shift, 0.0)
-        square = deviation * deviation
-        first, second = first + deviation, second + square
-        third, fourth = fma(square, deviation, third), fma(square, square, fourth)
+        sums = _add_powers(load(values, i) - shift, sums[0], sums[1], sums[2], sums[3])
+    if size % WIDTH or bits(is_nan(sums[0])):  # rare, so the first try does without masks
+        sums, used = (zero, zero, zero, zero), 0
+        for i in range(0, size, WIDTH):
+            value = load(values, i)
+            valid = ~is_nan(value) & first_lanes(size - i)
+            used += count_bits(bits(valid))
+            sums = _add_powers(where(valid, value - shift, 0.0), sums[0], sums[1], sums[2], sums[3])
     cell[0] += used
-    cell[1] += total(first)
-    cell[2] += total(second)
-    cell[3] += total(third)
-    cell[4] += total(fourth)
+    cell[1] += total(sums[0])
+    cell[2] += total(sums[1])
+    cell[3] += total(sums[2])
+    cell[4] += total(sums[3])

@@ -37,6 +37,26 @@ def test_moments_are_numpys_on_the_same_samples():
         assert row.value == pytest.approx(expected, rel=1e-12)
 
 
+def test_several_intervals_match_numpy_at_every_point():
+    intervals = {
+        name: {"interval": [1, 2], "points": n} for name, n in zip("abc", (2, 3, 4), strict=True)
+    }
+    problem = mcbench.define(
+        "p",
+        variables={"x": NORMAL, **intervals},
+        model={"outer": "sin(a * x) + exp(x / b)", "g": "outer * c + cos(x * b) * log(a + c)"},
+        failure={"response": "g", "above": 3},
+        moments={"responses": ["outer", "g"]},
+    )
+    rows = mcbench.run(problem, samples=10_001).dropna(subset="point")
+    assert len(rows) == 24 * 5
+    samples = twin.draw(problem.variables, 0, 0, 10_001)
+    for row in rows.itertuples():
+        values = twin.responses(problem.at(json.loads(row.point)), row.response, samples, 10_001)
+        expected = {"mean": values.mean(), "std": values.std(ddof=1), "pf": (values > 3).mean()}
+        assert row.value == pytest.approx(expected[row.quantity], rel=1e-12)
+
+
 @pytest.mark.parametrize("name", ["coupler-nominal", "fourbar-sine-interval", "fourbar-du"])
 def test_threads_change_no_bit(name):
     one, *others = (
