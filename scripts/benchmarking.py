@@ -1,0 +1,32 @@
+"""Run pytest-benchmark on the benchmarks folder, for the scripts that judge its times."""
+
+import json
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any, NamedTuple
+
+ROOT = Path(__file__).resolve().parent.parent
+PEERS = "benchmarks/test_peers.py"
+
+
+class Timing(NamedTuple):
+    seconds: float
+    """The best round's: noise only ever adds."""
+    extra: dict[str, Any]
+
+
+def run_benchmarks(*arguments: str) -> dict[str, Timing]:
+    """The timings by pytest's node id. Exits with status 2 if a benchmark fails or none is run."""
+    with tempfile.TemporaryDirectory() as folder:
+        report = Path(folder) / "report.json"
+        command = [sys.executable, "-m", "pytest", "-q", f"--benchmark-json={report}", *arguments]
+        done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)
+        if done.returncode:
+            print(done.stdout, done.stderr, "error: the benchmarks did not run", file=sys.stderr)
+            sys.exit(2)
+        return {
+            entry["fullname"]: Timing(entry["stats"]["min"], entry["extra_info"])
+            for entry in json.loads(report.read_text("utf-8"))["benchmarks"]
+        }
