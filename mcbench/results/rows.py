@@ -111,11 +111,9 @@ def to_frame(rows: Iterable[Row]) -> pd.DataFrame:
 
     records = [to_record(row) for row in rows]
     types = dict.fromkeys(NUMBER_COLUMNS, "float64") | dict.fromkeys(COUNT_COLUMNS, "Int64")
-    return pd.DataFrame(
-        {
-            column: pd.Series(
-                [record[column] for record in records], dtype=types.get(column, object)
-            )
-            for column in COLUMNS
-        }
-    )
+    index = pd.RangeIndex(len(records))  # one for all: aligning the columns doubles the time
+    columns = {
+        column: pd.Series([record[column] for record in records], index, types.get(column, object))
+        for column in COLUMNS
+    }
+    return pd.DataFrame(columns, index)
