@@ -1,0 +1,73 @@
+"""Install mcbench into clean environments outside the checkout, and use it there."""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+SOURCES = ("wheel", "sdist", "git")
+
+
+def call(*command: object, cwd: Path) -> str:
+    environment = {k: v for k, v in os.environ.items() if k != "PYTHONPATH"}
+    environment["MCBENCH_CACHE_DIR"] = str(cwd / "cache")
+    words = list(map(str, command))
+    done = subprocess.run(words, cwd=cwd, env=environment, capture_output=True, text=True)
+    if done.returncode:
+        sys.exit(f"{done.stdout}{done.stderr}error: {' '.join(words)} gave {done.returncode}")
+    return done.stdout
+
+
+def require(holds: object, what: str) -> None:
+    if not holds:
+        sys.exit(f"error: {what}")
+
+
+def requirement(source: str, folder: Path) -> str:
+    if source == "git":
+        return f"git+{ROOT.as_uri()}"
+    call(sys.executable, "-m", "build", f"--{source}", "--outdir", "dist", ROOT, cwd=folder)
+    (built,) = (folder / "dist").iterdir()
+    return str(built)
+
+
+def check(source: str, python: str, folder: Path) -> None:
+    call(python, "-m", "venv", "venv", cwd=folder)
+    programs = folder / "venv" / ("Scripts" if os.name == "nt" else "bin")
+    wanted = requirement(source, folder)
+    call(programs / "python", "-m", "pip", "install", "--no-compile", wanted, cwd=folder)
+
+    def rows(*words: str) -> list[dict[str, float]]:
+        return json.loads(call(programs / "mcbench", *words, "--format", "json", cwd=folder))
+
+    whole = max(rows("run", "fourbar-sine", "--samples", "1e6"), key=lambda row: row["value"])
+    require(abs(whole["value"] / 6.907e-3 - 1) < 0.05, f"run gave a pf of {whole['value']}")
+    (scored,) = rows("score", "shaft", "--method", "form")
+    require(abs(scored["rel_error"]) < 0.02, f"score gave an error of {scored['rel_error']}")
+    call(programs / "mcbench", "report", cwd=folder)
+    page = (folder / "mcbench-results" / "report.html").read_text("utf-8")
+    require("shaft" in page, "the report lacks the problem that was scored")
+    sizes = {row["name"]: row["value"] for row in rows("design", "shaft")}
+    require(abs(sizes["d"] - 24.423) < 0.001, f"design gave a diameter of {sizes['d']}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    add = parser.add_argument
+    add("sources", nargs="*", metavar="SOURCE", help="wheel, sdist or git (default: all three)")
+    add("--python", default=sys.executable, help="the interpreter to install for")
+    args = parser.parse_args()
+    if unknown := set(args.sources) - set(SOURCES):
+        parser.error(f"unknown source {unknown.pop()}")
+    for source in args.sources or SOURCES:
+        with tempfile.TemporaryDirectory() as folder:
+            check(source, args.python, Path(folder))
+        print(f"{source}: run, score, report and design work")
+
+
+if __name__ == "__main__":
+    main()
