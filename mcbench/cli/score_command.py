@@ -100,16 +100,17 @@ def _print_summary(scores: pd.DataFrame) -> None:
     from mcbench.scoring.leaderboard import attempts_by_kind, failures, idle_methods, leaderboard
     from mcbench.scoring.wording import LEGEND, standing
 
-    kinds = attempts_by_kind(scores)
-    for kind, attempts in kinds.items():
-        print_table(
-            _narrow([standing(line) for line in frame_records(leaderboard(attempts))]), kind
-        )
+    headings: set[str] = set()
+    for kind, attempts in attempts_by_kind(scores).items():
+        lines = _narrow([standing(line) for line in frame_records(leaderboard(attempts))])
+        headings.update(lines[0])
+        print_table(lines, kind)
         print()
     if failed := frame_records(failures(scores)):
         print_table(failed, "failed")
         print()
     for method, reason in idle_methods(scores).items():
         print(cell_text(f"{method} skipped every row: {reason}"))
-    for column in ("score", "unranked", "speed-up") if kinds else ():
-        print(f"{column}: {LEGEND[column]}")
+    for heading in ("score", "unanswered", "unranked", "speed-up"):
+        if heading in headings:
+            print(f"{heading}: {LEGEND[heading]}")

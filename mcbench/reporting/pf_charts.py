@@ -17,7 +17,8 @@ from mcbench.scoring.comparing import ACCURACY, is_sharp, key_of
 
 _LOWER_PANEL = (
     "Below, each value's error relative to the reference; that scale is linear within "
-    f"±{ACCURACY:.0%} and logarithmic beyond. The grey band is the reference's 95% interval."
+    f"±{ACCURACY:.0%} and logarithmic beyond. The grey band is the reference's 95% interval. "
+    "Where the reference has too few failures, no error is drawn."
 )
 _MOST_MARKERS = 30
 
@@ -27,14 +28,14 @@ def pf_charts(case: Case, looks: Looks) -> Iterator[Chart]:
     if problem.failure is None:
         return
     quantity = "pf_max" if problem.intervals else "pf"
-    subject = "The largest pf over the grid" if problem.intervals else "The probability of failure"
+    subject = "The grid's largest pf" if problem.intervals else "The probability of failure"
     whole = [row for row in case.headlines if row.quantity == quantity]
     if len(whole) > 1:
         whole.sort(key=lambda row: row.threshold or 0.0)
         x_label = f"threshold on {label(problem.failure.response)}"
         yield Chart(
             f"{problem.name}-threshold",
-            f"{subject}{' over the range' if time else ''} at each threshold. {_LOWER_PANEL}",
+            f"{subject}{' over the whole range' if time else ''} at each threshold. {_LOWER_PANEL}",
             _figure(case, whole, [row.threshold for row in whole], x_label, looks),
         )
     if time and time.stop > time.start:
@@ -89,6 +90,8 @@ def _figure(
     level = f", threshold {truths[0].threshold:g}" if len(thresholds) == 1 else ""
     top.set(title=label(case.problem.name) + level, ylabel=truths[0].quantity)
     style.probability_scale(top, truth)
+    if top.get_yscale() == "log":  # a method's 1e-100 must not flatten the rest
+        top.set_ylim(max(top.get_ylim()[0], high.min() / 1e3), min(top.get_ylim()[1], 2))
     _error_scale(bottom)
     bottom.set(xlabel=x_label, ylabel="relative error")
     style.add_legend(figure, entries)

@@ -5,7 +5,7 @@ import os
 from collections.abc import Mapping, Sequence
 from importlib.metadata import entry_points
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -39,6 +39,11 @@ _SLOW_OVER_TIME = ("importance", "subset")
 """They sample every time node for every range, which takes up to minutes a problem."""
 
 _log = logging.getLogger("mcbench")
+
+
+class _Truth(NamedTuple):
+    problem: Problem
+    reference: Result
 
 
 def score(
@@ -82,8 +87,7 @@ def score(
     done: dict[str, Result] = {}
     scores = Scores(records, done, [f"mcbench {__version__} on {cpu_name()}"])
     try:
-        for name, truth in truths.items():
-            own = truth.problem()
+        for name, (own, truth) in truths.items():
             left_out = _SLOW_OVER_TIME if by_default and own.time else ()
             note = f" (without {' and '.join(left_out)}: slow over time)" if left_out else ""
             _log.info("scoring %s%s", name, note)
@@ -142,17 +146,17 @@ def _installed_methods() -> dict[str, Method]:
 
 def _named_references(
     named: Sequence[ProblemLike], folders: Sequence[Path], overrides: Overrides | None = None
-) -> dict[str, Result]:
-    truths: dict[str, Result] = {}
+) -> dict[str, _Truth]:
+    truths: dict[str, _Truth] = {}
     for spelled in named:
         problem = load(spelled, set=overrides)
-        truth = find_reference(problem, folders, spelled)
-        if truths.setdefault(problem.name, truth).metadata["problem_hash"] != problem.fingerprint:
+        truth = _Truth(problem, find_reference(problem, folders, spelled))
+        if truths.setdefault(problem.name, truth).problem.fingerprint != problem.fingerprint:
             raise InputError(f"two different problems have the name '{problem.name}'")
     return truths
 
 
-def _all_references(references: PathLike | None) -> dict[str, Result]:
+def _all_references(references: PathLike | None) -> dict[str, _Truth]:
     if references is None:
         return _named_references(catalog_names(), [SHIPPED])
     results = [read_current(path) for path in result_files(Path(references))]
@@ -161,13 +165,17 @@ def _all_references(references: PathLike | None) -> dict[str, Result]:
             f"{references}: there are no references in this folder. "
             f"Make one with: mcbench run PROBLEM --out {references}"
         )
-    results.sort(key=lambda result: (result.metadata["problem"], result.metadata["samples"]))
-    return {result.metadata["problem"]: result for result in results}
+    return _by_name(sorted(results, key=lambda r: (r.metadata["problem"], r.metadata["samples"])))
+
+
+def _by_name(results: Sequence[Result]) -> dict[str, _Truth]:
+    """Of two with one name, the later."""
+    return {result.metadata["problem"]: _Truth(result.problem(), result) for result in results}
 
 
 def _given(
-    results: PathLike | pd.DataFrame, truths: dict[str, Result], folders: Sequence[Path]
-) -> tuple[dict[str, Result], list[Row]]:
+    results: PathLike | pd.DataFrame, truths: dict[str, _Truth], folders: Sequence[Path]
+) -> tuple[dict[str, _Truth], list[Row]]:
     """The rows of a table of answers, and the references for them."""
     source = results if isinstance(results, pd.DataFrame) else Path(results)
     label = os.fspath(source) if isinstance(source, Path) else "results"
@@ -179,11 +187,11 @@ def _given(
             raise InputError("it has no column 'problem': add one, or name the one problem")
     truths = truths or _mentioned_references(lines, folders)
     with located(label):
-        problems = {name: truth.problem() for name, truth in truths.items()}
+        problems = {name: truth.problem for name, truth in truths.items()}
         return truths, match_lines(lines, problems, Path(label).stem)
 
 
-def _mentioned_references(lines: Sequence[Line], folders: Sequence[Path]) -> dict[str, Result]:
+def _mentioned_references(lines: Sequence[Line], folders: Sequence[Path]) -> dict[str, _Truth]:
     """A name in a table is looked up among the references, and never opened as a path."""
     paths = {
         path.stem: path
@@ -193,8 +201,12 @@ def _mentioned_references(lines: Sequence[Line], folders: Sequence[Path]) -> dic
     }
     spelled = dict.fromkeys(line.cells.get("problem", "") for line in lines)
     names = [spelled_as(name, list(paths)) for name in spelled]
-    results = [read_current(paths[name]) for name in names if name in paths]
-    return {result.metadata["problem"]: result for result in results}
+    if missing := [name for name in names if name and name not in paths]:
+        warn(
+            f"there is no reference for {', '.join(map(repr, missing[:5]))}. "
+            f"Make one with: mcbench run PROBLEM --samples 1e8 --out {folders[-1]}"
+        )
+    return _by_name([read_current(paths[name]) for name in names if name in paths])
 
 
 def _writable_scores(folder: Path) -> Path:

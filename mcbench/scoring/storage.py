@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 import logging
 from collections.abc import Mapping, Sequence
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
 FILE_NAME = "scores.parquet"
 FORMAT_VERSION = 1
 METADATA_KEY = b"mcbench.scores"
+CHECKSUM_KEY = b"mcbench.scores.sha256"
+"""Parquet's own checksums cover the rows, but not the metadata."""
 
 _NUMBERS = ("reference", "reference_low", "reference_high", "rel_error", "beta_error", "speedup")
 SCHEMA = pa.schema(
@@ -85,6 +88,8 @@ def read_scores(path: Path) -> Scores:
                 f"its format version is {metadata['format_version']}, and this release reads "
                 f"{FORMAT_VERSION}; a newer mcbench may open it"
             )
+        if stored[CHECKSUM_KEY] != _checksum(stored[METADATA_KEY]):
+            raise InputError("it is damaged")
         references = {name: _unpacked(entry) for name, entry in metadata["references"].items()}
         records = table.select(SCHEMA.names).cast(SCHEMA).to_pylist()
         return Scores(records, references, metadata["made_with"])
@@ -134,13 +139,18 @@ def _write(path: Path, scores: Scores) -> None:
         "made_with": list(scores.made_with),
         "references": {name: _packed(result) for name, result in scores.references.items()},
     }
+    text = json.dumps(metadata, allow_nan=False).encode()
     sink = pa.BufferOutputStream()
     with pq.ParquetWriter(
         sink, SCHEMA, compression="zstd", write_page_checksum=True, store_schema=False
     ) as writer:
         writer.write_table(pa.Table.from_pylist(list(scores.records), schema=SCHEMA))
-        writer.add_key_value_metadata({METADATA_KEY: json.dumps(metadata, allow_nan=False)})
+        writer.add_key_value_metadata({METADATA_KEY: text, CHECKSUM_KEY: _checksum(text)})
     write_atomically(path, sink.getvalue().to_pybytes())
+
+
+def _checksum(text: bytes) -> bytes:
+    return hashlib.sha256(text).hexdigest().encode()
 
 
 def _packed(result: Result) -> dict[str, Any]:

@@ -1,0 +1,247 @@
+import itertools
+import json
+import sys
+from importlib.metadata import EntryPoint, EntryPoints
+from pathlib import Path
+from statistics import NormalDist
+from types import SimpleNamespace
+
+import pandas as pd
+import pyarrow.parquet as pq
+import pytest
+
+import mcbench
+from mcbench.methods import ledger, registry
+from mcbench.scoring import scoring
+from mcbench.scoring.leaderboard import attempts_by_kind, leaderboard
+from mcbench.scoring.storage import METADATA_KEY, read_scores
+
+VERSION_1 = Path(__file__).parents[1] / "data" / "version-1"
+SCORES = Path("mcbench-results/scores.parquet")
+
+
+def truth(name):
+    return mcbench.reference(name).iloc[0]
+
+
+def board(scores):
+    (attempts,) = attempts_by_kind(scores).values()
+    return leaderboard(attempts).set_index("method")
+
+
+def test_errors_are_as_defined():
+    pf = truth("shaft").value
+    row = mcbench.score("shaft", lambda problem: 1.25 * pf).iloc[0]
+    quantile = NormalDist().inv_cdf
+    assert row.reference == pf
+    assert row.rel_error == pytest.approx(0.25)
+    assert row.beta_error == pytest.approx(quantile(pf) - quantile(1.25 * pf))
+    assert row.beta_error < 0 and not row.within_noise and row.ranked
+
+
+def test_within_noise_ends_at_the_ends_of_the_references_interval():
+    low, high = truth("shaft")[["ci_low", "ci_high"]]
+    values = [low * 0.9999, low, high, high * 1.0001]
+    answers = pd.DataFrame({"method": list("abcd"), "value": values})
+    assert mcbench.score("shaft", results=answers).within_noise.tolist() == [0, 1, 1, 0]
+
+
+def test_an_exact_method_is_within_noise_on_every_kind_of_row(drift):
+    # y is linear in one normal variable and grows with t, so FORM and FOSM are exact.
+    scores = mcbench.score(drift, ["form", "fosm"], references="refs")
+    judged = scores[scores.ranked & (scores.status == "ok")]
+    assert {"pf", "pf_max", "pf_range", "mean", "std_mid"} <= set(judged.quantity)
+    assert judged.within_noise.mean() > 0.85
+    assert (judged.speedup > 0).all()
+
+
+def test_speedup_is_the_time_of_monte_carlo_at_one_percent_over_the_methods(monkeypatch, drift):
+    monkeypatch.setattr(scoring, "seconds_per_sample", lambda problem: 1e-6)
+    answers = pd.DataFrame({"quantity": ["pf", "std", "mean"], "threshold": [3, None, None]})
+    answers = answers.assign(t_end=2, point="offset=0", value=0.1, seconds=0.01)
+    speedup = mcbench.score(drift, results=answers, references="refs").speedup
+    pf = 1 - NormalDist().cdf(1)
+    # A normal variable's std has the relative variance 1 / (2 n).
+    samples = [(1 - pf) / pf / 0.01**2, 0.5 / 0.01**2, 0.5 / 0.01**2]
+    assert speedup.tolist() == pytest.approx([n * 1e-6 / 0.01 for n in samples], rel=0.05)
+
+
+def test_the_time_is_that_of_a_warm_call(monkeypatch):
+    clock, costs = SimpleNamespace(now=0.0), itertools.chain([4.0], itertools.repeat(0.25))
+    monkeypatch.setattr(ledger, "time", SimpleNamespace(perf_counter=lambda: clock.now))
+
+    def compiles_at_first(problem):
+        clock.now += next(costs)
+        return 1e-4
+
+    assert mcbench.score("shaft", compiles_at_first).seconds[0] == 0.25
+
+
+def test_a_reference_with_too_few_failures_is_marked_and_ranks_nobody(command, drift):
+    scores = mcbench.score(drift, "form", references="refs")
+    counted = mcbench.reference(drift, references="refs").query("quantity == 'pf'")
+    pf = scores[scores.quantity == "pf"]
+    assert pf.ranked.tolist() == (counted.failures >= 100).tolist()
+    assert counted.failures.between(1, 99).any()
+    assert pf[pf.reference == 0].rel_error.isna().all()
+    wild = scores.assign(method="wild", rel_error=scores.rel_error.where(scores.ranked, 1e6))
+    for attempts in attempts_by_kind(pd.concat([scores, wild], ignore_index=True)).values():
+        lines = leaderboard(attempts)
+        assert lines.score.nunique() == lines.worst_error.nunique() == 1
+    assert "unranked" in command("score", drift, "--method", "form", "--references", "refs").out
+
+
+def test_failing_or_passing_over_hard_problems_does_not_pay():
+    names = ["shaft", "rp22", "rp31", "rp35"]
+    pf = {name: truth(name).value for name in names}
+
+    def fragile(problem):
+        if problem.name != "shaft":
+            raise ZeroDivisionError("oops")
+        return pf["shaft"]
+
+    methods = {
+        "fragile": fragile,
+        "choosy": lambda p: pf[p.name] if p.name in names[:2] else {"status": "skipped"},
+        "steady": lambda p: pf[p.name] * (2 if p.name == "rp35" else 1.009),
+    }
+    scores = mcbench.score(names, methods)
+    lines = board(scores)
+    assert list(lines.score.items()) == [("steady", 0.75), ("choosy", 0.5), ("fragile", 0.25)]
+    assert (lines.failed["fragile"], lines.unanswered["choosy"]) == (3, 2)
+    assert lines.worst_error["steady"] == pytest.approx(1)
+    assert set(scores[scores.status == "failed"].reason) == {"ZeroDivisionError: oops"}
+
+
+def test_each_problem_weighs_the_same():
+    rows = mcbench.reference("fourbar-du").query("t_start < t_end")
+    wrong = mcbench.reference("fourbar-sine").query("t_start < t_end").head(1).assign(value=0.5)
+    answers = pd.concat([rows, wrong]).drop(columns="seconds")
+    assert board(mcbench.score(results=answers)).score["mcs"] == 0.5
+
+
+@pytest.fixture
+def own_module(monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    Path("own_methods.py").write_text(
+        "def guess(problem):\n    print('noise')\n    return 1e-4\n"
+        "def broken(problem):\n    raise RuntimeError('=cmd()')\n"
+    )
+    monkeypatch.syspath_prepend(Path.cwd())
+    yield
+    sys.modules.pop("own_methods", None)
+
+
+def test_the_command_prints_what_it_writes(command, own_module):
+    words = ("score", "shaft", "--method", "own_methods:guess", "--method", "own_methods:broken")
+    good, bad = command(*words, "--format", "json").rows
+    assert good["rel_error"] == pytest.approx(1e-4 / good["reference"] - 1)
+    assert good["within_noise"] is False and good["speedup"] > 0
+    assert (bad["status"], bad["value"], bad["rel_error"]) == ("failed", None, None)
+    stored = pd.read_parquet(SCORES)
+    assert list(stored) == list(good) and stored.rel_error[0] == good["rel_error"]
+    assert "RuntimeError: =cmd()" in command(*words).out
+
+
+def test_by_default_installed_methods_are_scored_and_a_broken_one_stops_nothing(
+    monkeypatch, own_module
+):
+    points = EntryPoints(
+        EntryPoint(name, target, registry.ENTRY_POINT_GROUP)
+        for name, target in (("plug", "own_methods:guess"), ("gone", "own_methods:gone"))
+    )
+    for module in (registry, scoring):
+        monkeypatch.setattr(module, "entry_points", lambda group: points)
+    with pytest.warns(mcbench.McbenchWarning, match="gone"):
+        scores = mcbench.score("rp53")
+    assert list(scores.method) == [*registry.METHODS, "plug"]
+
+
+def test_a_users_text_is_no_formula_in_csv(command):
+    Path("a.csv").write_text("method,value\n=1+1,1e-4\n")
+    assert ",'=1+1," in command("score", "shaft", "--results", "a.csv", "--format", "csv").out
+
+
+def test_scores_add_up_until_they_are_superseded(drift):
+    def stored():
+        return set(pd.read_parquet(SCORES)[["problem", "method"]].itertuples(False, None))
+
+    out = SCORES.parent
+    mcbench.score("shaft", {"a": lambda problem: 0.1, "b": lambda problem: 0.2}, out=out)
+    mcbench.score("shaft", {"a": lambda problem: 0.3}, out=out)
+    assert sorted(pd.read_parquet(SCORES).value) == [0.2, 0.3]
+    mcbench.score(drift, "fosm", references="refs", out=out)
+    assert stored() == {("shaft", "a"), ("shaft", "b"), ("drift", "fosm")}
+    mcbench.run(drift, samples=1e4, out=out)
+    mcbench.score(drift, "hdrm", out=out)
+    assert stored() == {("shaft", "a"), ("shaft", "b"), ("drift", "hdrm")}
+
+
+def test_an_interrupted_run_keeps_the_problems_that_it_finished():
+    def impatient(problem):
+        if problem.name == "rp22":
+            raise KeyboardInterrupt
+        return 1e-4
+
+    with pytest.raises(KeyboardInterrupt):
+        mcbench.score(["shaft", "rp22"], impatient, out=SCORES.parent)
+    assert list(pd.read_parquet(SCORES).problem) == ["shaft"]
+
+
+def test_a_version_1_scores_file_opens():
+    scores = read_scores(VERSION_1 / "scores.parquet")
+    reference = scores.references["drift"]
+    assert reference.problem().fingerprint == reference.metadata["problem_hash"]
+    assert len(scores.records) == 2 * len(reference.rows)
+    whole = scores.frame().query("quantity == 'pf_min' and threshold == 3 and t_end - t_start == 1")
+    assert whole.value.iloc[0] == pytest.approx(1 - NormalDist().cdf(1))
+
+
+def test_a_changed_digit_in_the_stored_references_is_noticed():
+    data = (VERSION_1 / "scores.parquet").read_bytes()
+    Path("scores.parquet").write_bytes(data.replace(b'"seed": 7', b'"seed": 8'))
+    with pytest.raises(mcbench.InputError, match="damaged"):
+        read_scores(Path("scores.parquet"))
+
+
+@pytest.mark.parametrize("kind", ["cut", "foreign", "later"])
+def test_a_scores_file_that_cannot_be_read_is_not_overwritten(command, kind):
+    SCORES.parent.mkdir()
+    table = pq.read_table(VERSION_1 / "scores.parquet")
+    later = {METADATA_KEY: json.dumps({"format_version": 2})}
+    pq.write_table(table.replace_schema_metadata(later if kind == "later" else {}), SCORES)
+    SCORES.write_bytes(data := SCORES.read_bytes()[: 500 if kind == "cut" else None])
+    for words in (("score", "shaft", "--method", "fosm"), ("report",)):
+        outcome = command(*words)
+        assert outcome.status == 2 and "scores.parquet" in outcome.err
+        assert ("format version is 2" in outcome.err) == (kind == "later")
+    assert SCORES.read_bytes() == data
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (["shaft", "--method", "fform"], "did you mean 'form'"),
+        (["shaf"], "did you mean 'shaft'"),
+        (["--set", "d=1"], "name the problems"),
+        (["--references", "."], "no references"),
+        (["--references", "nowhere"], "no such folder"),
+        (["--results", "nothing.csv"], "nothing.csv"),
+    ],
+)
+def test_bad_input_writes_nothing(command, words, cause):
+    outcome = command("score", *words)
+    assert outcome.status == 2 and cause in outcome.err
+    assert not SCORES.parent.exists()
+
+
+def test_a_method_gets_the_problem_as_it_is_today(drift):
+    drift.write_text(drift.read_text().replace("[model]", '[model]\nhelper = "2 * slope"'))
+    seen = []
+    mcbench.score(drift, lambda problem: seen.extend(problem.graphs), references="refs")
+    assert "helper" in seen
+
+
+def test_two_functions_of_one_name_are_not_merged():
+    with pytest.raises(mcbench.InputError, match="two methods"):
+        mcbench.score("shaft", [lambda problem: 0.1, lambda problem: 0.2])
