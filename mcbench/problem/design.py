@@ -181,7 +181,7 @@ def _not_negative(table: Table, key: str, default: float) -> float:
 def _read_spread_weights(
     table: Table, responses: Sequence[str], is_random: bool
 ) -> dict[tuple[str, str], float]:
-    weights = {}
+    weights: dict[tuple[str, str], float] = {}
     for spread in SPREADS:
         if spread in table and not responses:
             raise table.error(spread, "it weighs the responses of [moments], which is missing")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -9,7 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from mcbench.errors import InputError, suggestion
-from mcbench.formula.evaluate import evaluate
+from mcbench.formula.evaluate import Program
 from mcbench.formula.graph import symbol
 from mcbench.formula.parser import parse
 
@@ -23,11 +24,16 @@ def located(place: str) -> Iterator[None]:
         raise InputError(f"{place}: {error}") from None
 
 
+@functools.lru_cache(maxsize=1024)
+def _program(formula: str, constants: tuple[str, ...]) -> Program:
+    """Kept, since a design search reads the same formulas with thousands of other values."""
+    return Program([parse(formula, {name: symbol(name) for name in constants})])
+
+
 def as_number(value: object, constants: Mapping[str, float], *, infinite: bool = False) -> float:
     """A number, or the value of a formula of constants."""
     if isinstance(value, str):
-        scope = {name: symbol(name) for name in constants}
-        value = float(evaluate(parse(value, scope), constants))
+        value = float(_program(value, tuple(constants))(constants)[0])
     if isinstance(value, bool) or not isinstance(value, int | float):
         raise InputError(f"expected a number, found {_described(value)}")
     result = math.inf if abs(value) > 1.79e308 and isinstance(value, int) else float(value)
