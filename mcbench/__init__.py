@@ -23,7 +23,12 @@ if TYPE_CHECKING:
     from mcbench.problem.defining import define
     from mcbench.problem.loading import load
     from mcbench.problem.model import Problem
+    from mcbench.reporting.reporting import report
+    from mcbench.scoring.references import reference
+    from mcbench.scoring.scoring import score
+    from mcbench.scoring.verifying import verify
     from mcbench.simulate.running import run
+    from mcbench.synthesis.designing import design
 
 __all__ = [
     "InputError",
@@ -36,13 +41,18 @@ __all__ = [
     "coupler_x",
     "coupler_y",
     "define",
+    "design",
     "estimate",
     "load",
+    "reference",
+    "report",
     "rocker_angle",
     "run",
+    "score",
     "show",
     "slider_position",
     "transmission_angle",
+    "verify",
 ]
 
 # Each name is imported on first use, so that `mcbench --help` waits for no numerical library.
@@ -53,13 +63,18 @@ _HOMES = {
     "coupler_x": "formula.tracing",
     "coupler_y": "formula.tracing",
     "define": "problem.defining",
+    "design": "synthesis.designing",
     "estimate": "methods.estimating",
     "load": "problem.loading",
+    "reference": "scoring.references",
+    "report": "reporting.reporting",
     "rocker_angle": "formula.tracing",
     "run": "simulate.running",
+    "score": "scoring.scoring",
     "show": "listing",
     "slider_position": "formula.tracing",
     "transmission_angle": "formula.tracing",
+    "verify": "scoring.verifying",
 }
 
 

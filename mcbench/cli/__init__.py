@@ -6,6 +6,7 @@ status. Commands import the numerical code inside `main`, so that `--help` is in
 
 import argparse
 import importlib
+import io
 import logging
 import os
 import sys
@@ -17,7 +18,7 @@ from typing import Any, NoReturn
 from mcbench.errors import InputError, McbenchError, McbenchWarning, suggestion
 from mcbench.version import __version__
 
-_COMMANDS = ("list", "show", "run", "estimate")
+_COMMANDS = ("list", "show", "run", "estimate", "score", "report", "verify", "design")
 _INTERRUPTED, _PIPE_CLOSED = 130, 141
 
 
@@ -84,3 +85,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Python flushes standard output once more as it exits.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _PIPE_CLOSED
+
+
+def program() -> NoReturn:
+    """`main` as a process of its own."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Files and pipes get UTF-8 whatever the locale; a terminal gets what it can show.
+        encoding = None if sys.stdout.isatty() else "utf-8"
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
+    if (status := main()) == _INTERRUPTED:
+        os._exit(status)  # an orderly exit would wait for the compiler's thread
+    sys.exit(status)

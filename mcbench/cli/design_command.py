@@ -1,0 +1,39 @@
+"""Size a part for a reliability target, or synthesise a robust mechanism."""
+
+import argparse
+import contextlib
+import sys
+
+from mcbench.cli.arguments import PROBLEM_HELP, add_format, add_set
+from mcbench.cli.output import print_records, print_table
+
+_TITLES = {
+    "iterations": "iterations",
+    "comparison": "start and result by Monte Carlo (half_width: of the result's 95% interval)",
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("problem", metavar="PROBLEM", help=f"{PROBLEM_HELP}, with a [design] table")
+    parser.add_argument(
+        "--method",
+        metavar="NAME",
+        help="safety-factor (the default with a reliability target), robust or deterministic",
+    )
+    add_set(parser)
+    parser.add_argument("--save", metavar="FILE", help="write the result as a new problem file")
+    add_format(parser)
+
+
+def main(args: argparse.Namespace) -> int:
+    from mcbench.problem.loading import load
+    from mcbench.synthesis.designing import find_design
+
+    outcome = find_design(load(args.problem, set=dict(args.set)), args.method, args.save)
+    with contextlib.redirect_stdout(sys.stdout if args.format == "table" else sys.stderr):
+        for key, title in _TITLES.items():
+            if key in outcome.details:
+                print_table(outcome.details[key], title)
+                print()
+    print_records(outcome.rows, args.format)
+    return 0

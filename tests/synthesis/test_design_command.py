@@ -1,0 +1,98 @@
+"""`mcbench design` as a user meets it."""
+
+import sys
+from pathlib import Path
+
+import pytest
+
+import mcbench
+
+
+def edited(name, old, new):
+    text = mcbench.show(name)
+    assert old in text
+    Path("mine.toml").write_text(text.replace(old, new), encoding="utf-8")
+    return "mine.toml"
+
+
+def test_json_holds_the_rows_alone_and_the_python_twin_agrees(command):
+    result = command("design", "shaft", "--format", "json")
+    assert result.rows == mcbench.design("shaft").to_dict("records")
+    assert "1.36112" in result.err
+
+
+def test_the_table_shows_the_iterations(command):
+    out = command("design", "tube").out
+    assert out.index("d0=42, t=4") < out.index("d0=50, t=5") < out.rindex("safety_factor")
+
+
+def test_a_saved_design_runs_and_keeps_comments_and_settings(command):
+    words = "design", "shaft", "--set", "a=600", "--save", "new/long.toml", "--format", "json"
+    d = command(*words).rows[0]["value"]
+    saved = mcbench.load("new/long.toml")
+    assert (saved.name, saved.constants) == ("long", {"d": d, "a": 600, "b": 50, "e": 350})
+    assert "# yield strength, MPa" in saved.text
+    (row,) = command("run", "new/long.toml", "--format", "json").rows
+    assert row["ci_low"] < 1e-4 < row["ci_high"]
+
+
+def test_a_constant_with_a_foreign_name_is_saved(command):
+    text = mcbench.show("shaft").replace("\nd =", "\nµ =").replace("d^3", "µ^3")
+    Path("mine.toml").write_text(text.replace("{ d =", '{ "µ" ='), encoding="utf-16")
+    assert command("design", "mine.toml", "--save", "out.toml").status == 0
+    assert mcbench.load("out.toml").constants["μ"] == pytest.approx(24.4230, abs=5e-5)
+
+
+def test_saving_replaces_nothing(command):
+    Path("kept.toml").write_text("precious")
+    result = command("design", "shaft", "--save", "kept.toml")
+    assert (result.status, Path("kept.toml").read_text()) == (2, "precious")
+
+
+def test_no_feasible_size_exits_with_1_and_leaves_no_design(command):
+    problem = edited("key", "30.0] }", "28.0] }")
+    result = command("design", problem, "--save", "out.toml", "--format", "json")
+    assert (result.status, result.out) == (1, "")
+    assert "no E from 5 to 28 is enough" in result.err
+    assert not Path("out.toml").exists()
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["rp8"], "no [design] table"),
+        (["shaft", "--method", "robus"], "did you mean 'robust'?"),
+        (["shaft", "--method", "robust"], "nothing to minimise"),
+        (["shaft", "--method", "deterministic"], "needs design.minimize"),
+        (["coupler-nominal", "--method", "safety-factor"], "needs design.reliability"),
+        (["shaft", "--save", ".toml"], "cannot name a result file"),
+    ],
+)
+def test_bad_input_exits_with_2(command, words, message):
+    result = command("design", *words)
+    assert result.status == 2
+    assert message in result.err
+
+
+@pytest.mark.parametrize(
+    ("new", "message"),
+    [
+        ("50.0], a = [1, 2] }", "the bounds of one constant"),
+        ('50.0] }\nconstraints = ["d <= 20"]', "cannot heed design.constraints"),
+    ],
+)
+def test_the_safety_factor_method_ignores_nothing_silently(command, new, message):
+    result = command("design", edited("shaft", "50.0] }", new))
+    assert result.status == 2
+    assert message in result.err
+
+
+def test_other_designs_compile_nothing(command):
+    def kernels_after(*settings):
+        words = "design", "slider-crank-nominal", "--method", "deterministic", *settings
+        assert command(*words).status == 0
+        return {name for name in sys.modules if name.startswith("mcbench_")}
+
+    first = kernels_after()
+    assert first
+    assert kernels_after("--set", "e=0.3") == first
