@@ -61,7 +61,7 @@ def _draw(axes: Axes, marks: Mapping[str, pd.DataFrame], looks: Looks) -> dict[s
 
 def _monte_carlo(axes: Axes) -> Any:
     (left, right), (low, high) = axes.get_xlim(), axes.get_ylim()
-    cost = np.array([min(left, 0.05), max(right, 20)])
+    cost = np.array([min(left / 2, 0.05), max(2 * right, 20)])
     axes.set(xlim=cost, ylim=(min(low, ACCURACY / 20), max(high, 20 * ACCURACY)))
     log_ticks(axes.xaxis)
     log_ticks(axes.yaxis, percent_text)

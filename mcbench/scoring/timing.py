@@ -31,7 +31,7 @@ def warm_rows(problem: Problem, method: Method, name: str) -> list[Row]:
 
 
 def seconds_per_sample(problem: Problem) -> float:
-    """Of our Monte Carlo on one core, as methods have one."""
+    """Of our Monte Carlo on one core, so that a speed-up does not depend on the core count."""
     kernel = Kernel(problem)
     size = chunk_size(kernel) if kernel.is_random else 1
     times = []
