@@ -1,8 +1,6 @@
 """`python -m mcbench`."""
 
-import sys
-
-from mcbench.cli import main
+from mcbench.cli import program
 
 if __name__ == "__main__":
-    sys.exit(main())
+    program()

@@ -12,6 +12,7 @@ import shutil
 import sys
 import threading
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from types import ModuleType
 from typing import TypeVar
@@ -39,6 +40,15 @@ def code_digest() -> str:
 
 def compile_module(source: str, build: Callable[[ModuleType, bool], Compiled]) -> Compiled:
     """`build(module, cache)` for the module with this source."""
+    # Ctrl-C would wait for LLVM, and then be lost in one of its callbacks, if this thread compiled.
+    helper = ThreadPoolExecutor(1, thread_name_prefix="mcbench-compiler")
+    try:
+        return helper.submit(_compile, source, build).result()
+    finally:
+        helper.shutdown(wait=False)
+
+
+def _compile(source: str, build: Callable[[ModuleType, bool], Compiled]) -> Compiled:
     identity = "\n".join([source, code_digest(), numba.__version__, sys.version])
     name = "mcbench_" + hashlib.sha256(identity.encode()).hexdigest()[:32]
     path = cache_folder() / name / "kernel.py"

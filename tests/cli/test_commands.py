@@ -140,3 +140,10 @@ def test_a_terminal_shows_progress(tmp_path):
     )
     assert len(json.loads(done.stdout)) == 1
     assert b"shaft: compiling" in os.read(ours, 100_000)
+
+
+def test_output_is_utf8_whatever_the_locale():
+    plain = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    words = [sys.executable, "-m", "mcbench", "list"]
+    done = subprocess.run(words, capture_output=True, env=os.environ | plain, check=True)
+    assert "β" in done.stdout.decode("utf-8")

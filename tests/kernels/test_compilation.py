@@ -1,10 +1,13 @@
+import contextlib
 import os
 import platform
 import re
+import signal
 import subprocess
 import sys
 
 import numba
+import numpy as np
 import pytest
 
 import mcbench
@@ -90,3 +93,21 @@ def test_cold_and_unwritable_caches(tmp_path):
         assert f",100000,{failures},0,ok," in run.communicate()[0]
         assert run.returncode == 0
     assert list(caches[0].rglob("*.nbc"))
+
+
+def test_ctrl_c_is_not_lost_in_the_compiler():
+    def build(module, use_cache):
+        with contextlib.suppress(KeyboardInterrupt):  # as a callback from LLVM does
+            signal.raise_signal(signal.SIGINT)
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            cache.compile_module("", build)
+    finally:
+        signal.signal(signal.SIGINT, before)
+
+
+def test_a_stopped_kernel_returns():
+    evaluations = Kernel(mcbench.load("fourbar-sine")).run(0, 0, 10**14, np.ones(1, np.int64))[2]
+    assert evaluations == 0
