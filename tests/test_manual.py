@@ -1,0 +1,62 @@
+"""The manual's examples run as they are printed."""
+
+import re
+import shlex
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import mcbench
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    text = (ROOT / "docs" / page).read_text("utf-8")
+    found = re.findall(rf"^```{language}\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
+    assert found
+    return found
+
+
+def test_the_tutorial(command, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    monkeypatch.delitem(sys.modules, "mine", raising=False)
+    (tmp_path / "shaper.toml").write_text(blocks("tutorial.md", "toml")[0], "utf-8")
+    (tmp_path / "mine.py").write_text(blocks("tutorial.md", "python")[0], "utf-8")
+    for line in "".join(blocks("tutorial.md", "sh")).splitlines():
+        done = command(*shlex.split(line)[1:])
+        assert done.status == 0, done.err
+    scores = pd.read_parquet("mcbench-results/scores.parquet").query("t_end - t_start == 220")
+    errors = scores.groupby("method").rel_error.min()
+    assert errors["mine:worst_angle"] > 1
+    assert abs(errors["envelope"]) > 0.1
+    assert scores[scores.method == "envelope-plus"].within_noise.all()
+    assert "worst_angle" in Path("mcbench-results/report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize("page", ["problems.md", "running.md", "results.md"])
+def test_python_examples(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    for block in blocks(page, "python"):
+        names = {}
+        exec(block, names)
+        assert names["rows"].value.max() > 0 if "rows" in names else capsys.readouterr().out
+
+
+def test_the_example_problem(tmp_path):
+    (tmp_path / "example.toml").write_text(blocks("problems.md", "toml")[0], "utf-8")
+    rows = mcbench.run(tmp_path / "example.toml", samples=1e5)
+    assert {"pf_max", "std_range"} <= set(rows.quantity)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        linked = page.parent / (target or page.name)
+        assert linked.exists()
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
