@@ -41,7 +41,9 @@ def _print_row(row: Row) -> None:
             _print_design_point(point, subject)
     for name, entry in details.items():
         title = f"{name.replace('_', ' ')} ({subject})"
-        if _is_table(entry):
+        if name == "expansion_points" and _is_table(entry, "pf") and len(entry) > _MOST_LINES:
+            _print_some(sorted(entry, key=lambda point: -point["pf"]), f"likeliest {title}")
+        elif _is_table(entry):
             _print_some(entry, title)
         else:
             print(cell_text(f"{title}: {cell_text(entry)}"))

@@ -34,7 +34,7 @@ def _first_order_index(point: DesignPoint) -> float:
         return point.beta
     side = math.copysign(1.0, point.beta)
     normals = side * point.corner
-    beyond = intersection_probability(normals, normals @ point.u, side * point.normal)
+    beyond = intersection_probability(normals, normals @ point.u)
     return -side * float(special.ndtri(beyond))
 
 

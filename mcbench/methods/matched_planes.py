@@ -29,6 +29,7 @@ _SLIGHT_BENDING = 0.1
 _MOST_BENDING = 0.8
 """Of −βκ. At 1 the limit state follows a sphere, and has no one place for a plane."""
 _FARTHEST_PROBE = 12.0
+_SHELLS = np.array([1, 2, 3]) / 3
 _UNEXPLAINED = 2.0
 """In std of the response: more than curvature moves a limit state where it matters."""
 _BLOCK_NUMBERS = 1 << 21
@@ -168,20 +169,28 @@ class PlaneFinder:
 
         That is a second design point, or a kink or jump, which no expansion can see.
         """
-        dimension, space = self.model.dimension, self.model.space
+        if not self.model.dimension:
+            return planes
         betas, sound = planes.betas.copy(), planes.sound.copy()
-        for i in np.flatnonzero(sound & planes.weights.any(axis=1)):
-            side = -1.0 if betas[i] < 0 else 1.0
-            radii = min(reach(betas[i]), _FARTHEST_PROBE) * np.array([1, 2, 3]) / 3
-            rays = np.vstack([directions(dimension), -side * planes.weights[i]])
-            u = np.multiply.outer(radii, rays)
+        space, rays = self.model.space, directions(self.model.dimension)
+        probed = np.flatnonzero(sound & planes.weights.any(axis=1))
+        for rows in np.array_split(
+            probed, 1 + len(_SHELLS) * len(probed) * rays.size // _BLOCK_NUMBERS
+        ):
+            # Axes: plane, radius, ray, variable.
+            side = np.where(betas[rows] < 0, -1.0, 1.0)[:, None, None]
+            weights = planes.weights[rows, None]
+            own = np.hstack([np.broadcast_to(rays, (len(rows), *rays.shape)), -side * weights])
+            radii = np.minimum([*map(reach, betas[rows])], _FARTHEST_PROBE)[:, None] * _SHELLS
+            u = radii[:, :, None, None] * own[:, None]
             x = space.physical(u)
-            crossed = side * (self.model.surface.value(x, times[i]) - levels[i]) > 0
+            value = self.model.surface.value(x, times[rows, None, None])
             y = np.where(self._is_scaled, (x - space.means) / space.stds, u)
-            short = side * (planes.targets[i] - y @ planes.weights[i]) > _UNEXPLAINED
-            if (found := np.any(crossed & short, axis=1)).any():
-                sound[i] = False
-                betas[i] = min(betas[i], radii[found][0])
+            short = planes.targets[rows, None, None] - np.sum(y * weights[:, None], axis=-1)
+            crossed = side * (value - levels[rows, None, None]) > 0
+            found = np.any(crossed & (side * short > _UNEXPLAINED), axis=-1)
+            sound[rows] = ~found.any(axis=1)
+            betas[rows] = np.minimum(betas[rows], np.where(found, radii, np.inf).min(axis=1))
         return replace(planes, betas=betas, sound=sound)
 
 

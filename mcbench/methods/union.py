@@ -1,4 +1,4 @@
-"""The normal probability of a union of half-spaces, to a relative tolerance.
+"""The normal probability of a union or intersection of half-spaces, to a relative tolerance.
 
 The union of the events αᵢ·U > βᵢ is cut into disjoint pieces: "i occurs, and none before it does".
 On a line parallel to αᵢ, piece i is an interval, whose probability is exact. What is left is the
@@ -8,10 +8,11 @@ factorised, so it may be singular.
 """
 
 import itertools
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
 from mcbench.arrays import Floats
 from mcbench.methods.answers import NoAnswer
@@ -23,6 +24,7 @@ _AIM = TOLERANCE / 6
 
 _MOST_BLOCKS = 2048
 _MOST_WORK = 2e10
+_NO_SPAN = 1e-7
 _FAR = 40.0
 """Beyond this, Φ is 0 or 1 in double precision."""
 
@@ -41,7 +43,11 @@ def union_probability(normals: Floats, betas: Floats) -> float:
 
 def growing_unions(normals: Floats, betas: Floats, counts: Sequence[int]) -> Floats:
     """The probability of the union of the first k half-spaces, for each k of `counts`."""
-    normals, betas = _in_span(normals), np.clip(betas, -_FAR, _FAR)
+    betas = np.clip(betas, -_FAR, _FAR)
+    if len(betas) == 2:
+        both = _pair(normals, betas)
+        return np.array([0.0, special.ndtr(-betas[0]), both])[list(counts)]
+    normals = _in_span(normals)
     cosines = normals @ normals.T
 
     def unions(points: Floats) -> Floats:
@@ -56,22 +62,48 @@ def growing_unions(normals: Floats, betas: Floats, counts: Sequence[int]) -> Flo
     return np.minimum(_integrate(unions, normals.shape[1], len(betas) ** 2), 1.0)
 
 
-def intersection_probability(normals: Floats, betas: Floats, direction: Floats) -> float:
-    """P(αᵢ·U > βᵢ for all i), by lines along `direction`: that of its point nearest the origin."""
-    spanned = _in_span(np.vstack([normals, direction]))
-    normals, direction = spanned[:-1], spanned[-1]
+def _pair(normals: Floats, betas: Floats) -> float:
+    """The union of two half-spaces in closed form, by Owen's T function (1956)."""
+    # From the chord between the normals, since 1 − cos has no digits when they are nearly parallel.
+    sign = math.copysign(1.0, normals[0] @ normals[1])
+    versine = float(np.sum((normals[0] - sign * normals[1]) ** 2)) / 2
+    sine = max(math.sqrt(versine * (2 - versine)), 1e-100)
+    betas = np.where(np.abs(betas) < 1e-100, 1e-100, betas)
+    wedges = special.owens_t(betas, ((betas[::-1] - sign * betas) / betas + sign * versine) / sine)
+    union = np.sum(special.ndtr(-betas) / 2 + wedges) + (betas.prod() < 0) / 2
+    return min(float(union), 1.0)
+
+
+def intersection_probability(normals: Floats, betas: Floats) -> float:
+    """P(αᵢ·U > βᵢ for all i), by Genz's separation of variables (1992).
+
+    In a basis in which the normals form a triangle, each coordinate is confined to an interval by
+    those before it. It is drawn from there, and the intervals' probabilities are multiplied.
+    """
+    scales = 1 + np.maximum(betas, 0.0)  # so that pivoting takes the tightest limits first
+    _, triangle, order = linalg.qr(normals.T * scales, mode="economic", pivoting=True)
+    rank = int(np.count_nonzero(np.abs(np.diag(triangle)) > _NO_SPAN))
+    rows, betas = triangle[:rank].T, (betas * scales)[order]
+    last = np.max((np.abs(rows) > _NO_SPAN) * np.arange(rank), axis=1)
 
     def mass(points: Floats) -> Floats:
-        slack = normals @ points - betas[:, None]
-        return _mean_mass(slack, -normals @ direction, direction @ points)[None]
+        levels, u, product = special.ndtr(points), np.zeros_like(points), np.ones(points.shape[1])
+        for k in range(rank):
+            own = last == k
+            low, high = interval_on_lines(rows[own] @ u - betas[own, None], -rows[own, k])
+            side = np.where(low > -high, -1.0, 1.0)  # the tail that keeps its digits
+            outer, inner = np.sort(special.ndtr(side * np.array([low, high])), axis=0)
+            product *= np.where(low < high, inner - outer, 0.0)
+            u[k] = side * special.ndtri(outer + levels[k] * (inner - outer)).clip(-_FAR, _FAR)
+        return np.asarray(product.reshape(1, SCRAMBLES, -1).mean(axis=-1))
 
-    return float(_integrate(mass, len(direction), len(betas))[0])
+    return float(_integrate(mass, rank, len(betas) * rank)[0])
 
 
 def _in_span(normals: Floats) -> Floats:
     """The same vectors on their principal axes, so that the best Sobol' axes do the most work."""
     left, singular, _ = np.linalg.svd(normals, full_matrices=False)
-    rank = max(1, int(np.count_nonzero(singular > 1e-7 * singular[0])))
+    rank = max(1, int(np.count_nonzero(singular > _NO_SPAN * singular[0])))
     return np.asarray(left[:, :rank] * singular[:rank])
 
 
@@ -85,7 +117,7 @@ def interval_on_lines(slack: Floats, cosines: Floats) -> tuple[Floats, Floats]:
     return floors.max(axis=0, initial=-np.inf), ceilings.min(axis=0, initial=np.inf)
 
 
-def _mean_mass(slack: Floats, cosines: Floats, start: Floats, least: float = -np.inf) -> Floats:
+def _mean_mass(slack: Floats, cosines: Floats, start: Floats, least: float) -> Floats:
     """For each scramble, the mean probability of an interval on each line.
 
     It is that of the s above `least` for which cosineⱼ · (s − start) ≤ slackⱼ, for all j.

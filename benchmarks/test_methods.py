@@ -1,0 +1,30 @@
+"""Each method on a problem of the kind that it is for: all rows, warm, as `estimate` gives them."""
+
+import pytest
+
+import mcbench
+
+# fourbar-du has six thresholds, and so the most rows; fourbar-sine has joint clearances.
+CASES = [
+    ("fosm", "slider-block"),
+    ("form", "tube"),
+    ("sorm", "tube"),
+    ("hdrm", "fourbar-sine"),
+    ("rice", "fourbar-du"),
+    ("envelope", "fourbar-du"),
+    ("envelope-hdrm", "fourbar-sine"),
+    ("envelope-plus", "fourbar-du"),
+    ("envelope-plus", "fourbar-sine"),
+    ("quadrature", "coupler-nominal"),
+    ("importance", "key"),
+    ("subset", "rp25"),
+]
+
+
+@pytest.mark.benchmark(group="methods", max_time=0.5, min_rounds=5)
+@pytest.mark.parametrize(("method", "name"), CASES)
+def test_estimate(benchmark, method, name):
+    problem = mcbench.load(name)
+    mcbench.estimate(problem, method)  # differentiates the graph, once in a process
+    rows = benchmark(mcbench.estimate, problem, method)
+    assert set(rows.status) - {"skipped"} == {"ok"}
