@@ -6,6 +6,7 @@ spheres about the origin: a failing probe that no tangent plane found so far acc
 another search.
 """
 
+import contextlib
 import functools
 import itertools
 import math
@@ -141,8 +142,14 @@ def _scout(state: LimitState) -> DesignPoint | None:
 
 
 def _flatness(point: DesignPoint) -> tuple[float, Floats]:
-    """The least second derivative of |u|²/2 along the limit state, 1 + βκ, and its direction."""
+    """The least second derivative of |u|²/2 along the limit state, 1 + βκ, and its direction.
+
+    One that is clearly positive may be given as 1.
+    """
     if point.corner is not None or not 1 < len(point.u) <= _MOST_HESSIAN_VARIABLES:
+        return 1.0, point.normal
+    with contextlib.suppress(np.linalg.LinAlgError):  # far quicker than the eigenvalues
+        np.linalg.cholesky((1 - _FLAT) * np.eye(len(point.u)) + point.beta * point.bend)
         return 1.0, point.normal
     curvatures, axes = point.curvatures
     weakest = int(np.argmin(point.beta * curvatures))

@@ -49,16 +49,22 @@ class DesignPoint:
         return float(self.normal @ self.u)
 
     @functools.cached_property
+    def bend(self) -> Floats:
+        """The matrix of curvatures: the Hessian within the tangent plane, over minus the slope."""
+        hessian, normal = self.model.hessian(self.u, self.t), self.normal
+        pull = hessian @ normal
+        outside = np.outer(pull - (pull @ normal) / 2 * normal, normal)
+        return np.asarray((outside + outside.T - hessian) / self.slope)
+
+    @functools.cached_property
     def curvatures(self) -> tuple[Floats, Floats]:
         """Principal curvatures, positive where the failure region is convex, and their axes.
 
         They are in ascending order, and include a 0 for the normal's own direction.
         """
-        tangent = np.eye(len(self.u)) - np.outer(self.normal, self.normal)
-        bend = -tangent @ self.model.hessian(self.u, self.t) @ tangent / self.slope
-        if not np.isfinite(bend).all():
-            return np.full(len(self.u), np.nan), tangent
-        values, vectors = np.linalg.eigh(bend)
+        if not np.isfinite(self.bend).all():
+            return np.full(len(self.u), np.nan), np.eye(len(self.u))
+        values, vectors = np.linalg.eigh(self.bend)
         return values, vectors.T
 
 
