@@ -4,6 +4,7 @@ docs/papers.md has the sources. "Independent" values are closed forms or quadrat
 """
 
 import pytest
+from independent import SPREADS
 from method_helpers import close, covers, details, longest, pf, row
 
 import mcbench
@@ -93,28 +94,9 @@ def test_envelope_hdrm_gives_the_printed_columns(problem):
     assert (1000 * ranges.value).tolist() == close(PROPOSED[problem], 0.03)
 
 
-# std_mid and std_range of Venigella's designs, by a separate Gauss-Hermite program.
-THESIS = {
-    "slider-crank-nominal": {"s10": [0.028828, 2.2154e-4], "s60": [0.033250, 9.8700e-4]},
-    "slider-crank-robust": {"s10": [0.025797, 8.109e-6], "s60": [0.026864, 1.0299e-4]},
-    "coupler-nominal": {
-        "x10": [0.053589, 1.5670e-3],
-        "y10": [0.050695, 9.872e-5],
-        "x45": [0.042768, 1.4139e-3],
-        "y45": [0.060392, 4.606e-4],
-    },
-    "coupler-robust": {
-        "x10": [0.045861, 1.0424e-4],
-        "y10": [0.050720, 6.655e-5],
-        "x45": [0.036328, 5.305e-4],
-        "y45": [0.060867, 3.784e-4],
-    },
-}
-
-
-@pytest.mark.parametrize("problem", THESIS)
+@pytest.mark.parametrize("problem", SPREADS)
 def test_quadrature_gives_the_thesis_double_loop(problem):
     rows = mcbench.estimate(problem, "quadrature")
     values = rows[rows.point.isna()].set_index(["response", "quantity"]).value
-    for response, expected in THESIS[problem].items():
+    for response, expected in SPREADS[problem].items():
         assert [values[response, "std_mid"], values[response, "std_range"]] == close(expected, 1e-3)

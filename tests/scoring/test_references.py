@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from independent import COUNTS, STATIC, THEIR_ERROR
 from scipy import stats
 
 import mcbench
@@ -16,32 +17,7 @@ from mcbench.scoring.references import SHIPPED
 
 SCRIPTS = Path(__file__).parents[2] / "scripts"
 
-# From closed forms and Gauss-Hermite quadrature, by separate programs.
-EXACT = {
-    "slider-block": 5.47535e-5,
-    "shaft": 1.01929e-4,
-    "tube": 4.63017e-6,
-    "key": 1.04487e-6,
-    "rp22": 4.207306e-3,
-    "rp25": 4.148566e-5,
-    "rp31": 3.226681e-3,
-    "rp35": 3.478946e-3,
-    "rp53": 3.132049e-2,
-    "rp54": 9.906031e-4,
-    "rp63": 3.769436e-4,
-    "rp75": 9.819299e-3,
-    "rp107": 2.866516e-7,
-    "four-branch": 2.222795e-3,
-}
-# Failures over the whole range in 1e8 samples of NumPy's generator, by a separate program.
-COUNTED = {
-    ("fourbar-du", 0.4): 80854312,
-    ("fourbar-du", 0.7): 3977411,
-    ("fourbar-du", 0.9): 64220,
-    ("fourbar-sine", 0.27): 690663,
-    ("fourbar-arctan", 0.2): 832848,
-    ("fourbar-trig", 0.31): 417831,
-}
+EXACT = {name: pf for name, pf in STATIC.items() if name not in THEIR_ERROR}
 
 
 @pytest.mark.parametrize("name", catalog_names())
@@ -68,11 +44,11 @@ def test_static_references_scatter_about_the_exact_values_as_chance_would():
     assert 0.001 < stats.chi2.sf(chi_square, len(EXACT)) < 0.999
 
 
-@pytest.mark.parametrize(("name", "threshold"), COUNTED)
+@pytest.mark.parametrize(("name", "threshold"), COUNTS)
 def test_four_bar_references_agree_with_a_separate_program(name, threshold):
     rows = mcbench.reference(name)
     pf = rows[rows.threshold == threshold].value.max()
-    assert abs(COUNTED[name, threshold] / 1e8 - pf) < 4 * math.sqrt(pf * (1 - pf) * 1.1e-8)
+    assert abs(COUNTS[name, threshold][-1] / 1e8 - pf) < 4 * math.sqrt(pf * (1 - pf) * 1.1e-8)
 
 
 def test_every_printed_value_belongs_to_a_row_of_a_reference():
