@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import threading
 import weakref
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Container, Iterable
 from dataclasses import dataclass
 
 MAX_MULTIPLIED_POWER = 8
@@ -129,21 +129,15 @@ def symbols_in(roots: Iterable[Node]) -> set[str]:
     return {node.name for node in walk(roots) if node.op == "symbol"}
 
 
-def substitute(root: Node, replacements: Mapping[Node, Node]) -> Node:
-    """`root` with some of its nodes replaced."""
-    rebuilt = dict(replacements)
-    for node in walk([root], replacements):
-        if node not in rebuilt:
-            rebuilt[node] = apply(node.op, *(rebuilt[a] for a in node.args)) if node.args else node
-    return rebuilt[root]
-
-
-def terms(root: Node, op: str) -> list[Node]:
-    """The operands of a nest of `op`: a, b and c for min(a, min(b, c)); else `root` alone."""
-    found, stack = [], [root]
-    while stack:
+def squares_in_sum(root: Node, most: int = 500) -> list[Node]:
+    """The terms of `root` if it is a sum of squares, and of at most so many; else none."""
+    found: list[Node] = []
+    stack = [root]
+    while stack:  # a graph that shares its sums may have exponentially many terms
         node = stack.pop()
-        if node.op == op:
+        if node.op not in ("add", "square") or len(found) + len(stack) >= most:
+            return []
+        if node.op == "add":
             stack.extend(reversed(node.args))
         else:
             found.append(node)

@@ -7,6 +7,7 @@ to. NaN ends mean that nothing is known: the result might be NaN, or infinite.
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,6 +19,9 @@ from mcbench.formula.graph import Node, walk
 
 ROUNDING = 2.0**-48
 """At least 16 ulp: twice what NumPy's functions and the kernels' may be off, put together."""
+
+_TINY = 1e-300
+"""A result smaller than this may have underflowed: only its sign is known."""
 
 
 @dataclass(frozen=True)
@@ -44,8 +48,7 @@ class Interval:
         return np.maximum(-self.low, self.high)
 
     def square(self) -> Interval:
-        size = abs(self)
-        return _outward(size.low * size.low, size.high * size.high)
+        return abs(self) * abs(self)
 
     def holds_zero(self) -> Any:
         return (self.low <= 0) & (self.high >= 0)
@@ -71,13 +74,25 @@ def _outward(low: Any, high: Any) -> Interval:
 
 
 def _corners(function: np.ufunc, a: Interval, b: Interval) -> Interval:
-    values = [function(x, y) for x in (a.low, a.high) for y in (b.low, b.high)]
+    values = []
+    for x, y in itertools.product((a.low, a.high), (b.low, b.high)):
+        value = function(x, y)
+        # Taken for 0, an underflow would hide the huge factor that the chain rule may give it next.
+        if np.any(small := abs(value) < _TINY) and np.any(lost := small & (x != 0) & (y != 0)):
+            values.append(np.where(lost, np.copysign(_TINY, value), value))
+            value = np.where(lost, 0.0, value)
+        values.append(value)
     # fmin and fmax pass over 0 * inf, which arises only from the open end of a derivative's bound.
     return _outward(functools.reduce(np.fmin, values), functools.reduce(np.fmax, values))
 
 
 def _rising(function: np.ufunc) -> Callable[[Interval], Interval]:
     return lambda a: _outward(function(a.low), function(a.high))
+
+
+def _exp(a: Interval) -> Interval:
+    low, high = np.exp(a.low), np.exp(a.high)
+    return _outward(np.where(low < _TINY, 0.0, low), np.maximum(high, _TINY))
 
 
 def _may_hold(a: Interval, phase: float, period: float) -> Any:
@@ -128,7 +143,7 @@ _RULES: dict[str, Callable[..., Interval]] = {
     "square": Interval.square,
     "pow": _pow,
     "sqrt": _rising(np.sqrt),
-    "exp": _rising(np.exp),
+    "exp": _exp,
     "log": _rising(np.log),
     "sin": _wave(np.sin, math.pi / 2),
     "cos": _wave(np.cos, 0.0),

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from mcbench.formula import derivatives, intervals
-from mcbench.formula.graph import Node, apply, symbol, terms, walk
+from mcbench.formula.graph import Node, apply, squares_in_sum, symbol, walk
 from mcbench.formula.intervals import ROUNDING, UNKNOWN, Interval, enclose, point
 
 _ZERO, _ONE = point(0.0), point(1.0)
@@ -124,9 +124,9 @@ class Enclosure:
         """The components, if `node` is the length of a vector: hypot, or the root of squares."""
         if node.op == "hypot":
             return node.args
-        if node.op == "sqrt" and len(walk(node.args, self._exact)) < 500:
-            squares = terms(node.args[0], "add")
-            if all(s.op == "square" and s in self._jets for s in squares):
+        if node.op == "sqrt":
+            squares = squares_in_sum(node.args[0])
+            if all(square in self._jets for square in squares):
                 return [square.args[0] for square in squares]
         return ()
 

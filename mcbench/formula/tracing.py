@@ -6,7 +6,7 @@ import functools
 import inspect
 import numbers
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
@@ -67,7 +67,7 @@ def graph_of(value: object) -> Node:
     _refuse(f"a value of type {type(value).__name__} where a number belongs")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Comparison:
     left: Node
     relation: str
@@ -76,6 +76,9 @@ class Comparison:
     def __bool__(self) -> NoReturn:
         _refuse("a variable in `if`, `and`, `or`, or Python's own min or max")
 
+    def __eq__(self, other: object) -> NoReturn:
+        _refuse("== or != on a comparison")
+
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Traced:
         if function is not np.where or len(args) != 3:
             _refuse(f"np.{function.__name__} on a comparison")
@@ -83,10 +86,10 @@ class Comparison:
 
 
 class Traced(NDArrayOperatorsMixin):
-    """An array whose values are not known yet."""
+    """An array whose values are not known yet, or a number if it is made of constants alone."""
 
-    def __init__(self, node: Node) -> None:
-        self.node = node
+    def __init__(self, node: Node, *, is_array: bool) -> None:
+        self.node, self.is_array = node, is_array
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         name = ufunc.__name__
@@ -98,8 +101,8 @@ class Traced(NDArrayOperatorsMixin):
             return Comparison(args[0], _RELATIONS[name], args[1])
         if name not in _UFUNCS:
             _refuse(f"np.{name}")
-        if target is None:
-            return Traced(_UFUNCS[name](*args))
+        if target is None or not target.is_array:
+            return _made_from(inputs, _UFUNCS[name](*args))
         target.node = _UFUNCS[name](*args)  # `x += y` changes x in place, as it does an array
         return target
 
@@ -108,7 +111,8 @@ class Traced(NDArrayOperatorsMixin):
             return _where(*args)
         if function is np.clip and len(args) == 3 and not options:
             value, low, high = map(graph_of, args)
-            return Traced(FUNCTIONS["min"].build(FUNCTIONS["max"].build(value, low), high))
+            raised = FUNCTIONS["max"].build(value, low)
+            return _made_from(args, FUNCTIONS["min"].build(raised, high))
         _refuse(f"np.{function.__name__}")
 
     def __array__(self, *args: Any, **options: Any) -> NoReturn:
@@ -121,13 +125,17 @@ class Traced(NDArrayOperatorsMixin):
         _refuse("a variable as a plain number, as the math module does")
 
 
+def _made_from(inputs: Iterable[object], node: Node) -> Traced:
+    return Traced(node, is_array=any(isinstance(x, Traced) and x.is_array for x in inputs))
+
+
 def _where(condition: object, then: object, otherwise: object) -> Traced:
     if isinstance(condition, bool | np.bool_):
-        return Traced(graph_of(then if condition else otherwise))
+        return Traced(graph_of(then if condition else otherwise), is_array=True)
     if not isinstance(condition, Comparison):
         _refuse("np.where on something other than one comparison")
     left, relation, right = condition.left, condition.relation, condition.right
-    return Traced(where(left, relation, right, graph_of(then), graph_of(otherwise)))
+    return Traced(where(left, relation, right, graph_of(then), graph_of(otherwise)), is_array=True)
 
 
 def _array_function(build: Callable[..., Node]) -> Callable[..., Any]:
@@ -137,7 +145,8 @@ def _array_function(build: Callable[..., Node]) -> Callable[..., Any]:
     def function(*args: Any, **named: Any) -> Any:
         given = inspect.signature(build).bind(*args, **named).arguments
         if any(isinstance(value, Traced) for value in given.values()):
-            return Traced(build(**{name: graph_of(value) for name, value in given.items()}))
+            graphs = {name: graph_of(value) for name, value in given.items()}
+            return _made_from(given.values(), build(**graphs))
         return evaluate(build(**{name: symbol(name) for name in given}), given)
 
     return function

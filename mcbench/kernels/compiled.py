@@ -27,6 +27,7 @@ from mcbench.kernels.scan import LEVEL_ROWS, Levels, Response
 from mcbench.kernels.screening import Subject, plan_screen
 from mcbench.kernels.sieve import Sieve
 from mcbench.kernels.stages import STAGE_SIGNATURE
+from mcbench.problem import limits
 from mcbench.problem.model import Problem
 
 BATCHES = 16
@@ -64,6 +65,8 @@ def _compile_driver(signature: tuple[Any, ...]) -> Any:
 
 
 def _table(nodes: Sequence[Node], values: Mapping[str, ArrayLike], length: int) -> Floats:
+    what = "tabled values (time nodes or grid points × the terms that depend on them alone)"
+    limits.require_within(limits.TABLE_VALUES, length * len(nodes), what)
     table = np.empty((length, len(nodes)))
     for k, column in enumerate(Program(nodes)(values)):
         table[:, k] = column

@@ -80,7 +80,7 @@ def run_chunk(
             if plan.mode == SCREENED:
                 evaluations += _screen(plan, work, size, counts[p])
             elif plan.mode == FULL:
-                screened = plan.mode == SCREENED
+                screened = plan.mode == SCREENED  # for a literal, Numba would compile `scan` again
                 evaluations += scan(
                     response, plan.cells, screened, rows, size, work.levels, counts[p]
                 )

@@ -85,7 +85,7 @@ class Rejection(NamedTuple):
 def rejection(distribution: TruncNormal) -> Rejection:
     mean, std, low, high = distribution.mean, distribution.std, distribution.low, distribution.high
     width = (high - low) / std
-    origin, step = (low, std) if abs(low - mean) <= abs(high - mean) else (high, -std)
+    origin, step = (low, std) if mean - low <= high - mean else (high, -std)
     near = (origin - mean) / step
     if low < mean < high and width > 2.5:
         return Rejection(NORMAL_PROPOSAL, mean, std, low, high)

@@ -148,6 +148,7 @@ def power(x: Lanes, y: Lanes) -> Lanes:
     rounded = y + _ROUNDER
     signed = where(rounded.as_words().has(1), -size, size)
     usual = where(x < 0.0, where((rounded - _ROUNDER).equals(y), signed, math.nan), size)
+    usual = where(y.equals(2.0), x * x, where(y.equals(1.0), x, usual))  # as if they were typed
     ordinary = _is_normal(abs(x)) & (abs(exponent) < 700.0) & (abs(y) < 2.0**50)
     return rarely(~ordinary, usual, lambda: libm("pow", x, y))
 

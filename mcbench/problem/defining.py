@@ -74,7 +74,7 @@ def _stand_ins(
     variables: Mapping[str, Section], constants: Mapping[str, float], time: Section | None
 ) -> dict[str, Any]:
     def traced(name: str) -> Traced:
-        return Traced(symbol(normal_name(name)))
+        return Traced(symbol(normal_name(name)), is_array=name not in constants)
 
     names = [*constants, *variables, *([str(time["name"])] if time and "name" in time else [])]
     inputs: dict[str, Any] = {name: traced(name) for name in names}

@@ -153,6 +153,8 @@ def _exponential_by_rate(rate: float) -> Distribution:
 
 def _uniform(low: float, high: float) -> Distribution:
     require_order(low, high)
+    if high - low == math.inf:
+        raise OverflowError
     return Uniform(low, high) if low < high else Fixed(low)
 
 

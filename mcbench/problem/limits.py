@@ -8,7 +8,9 @@ OPERATIONS = 30_000
 TIME_NODES = 2_000_000
 THRESHOLDS = 1_000
 GRID_POINTS = 20_000
-RESULT_ROWS = 200_000
+TABLE_VALUES = 50_000_000
+RESULT_ROWS = 150_000
+"""With more, the saved tallies could pass the 100 MB of metadata that parquet readers accept."""
 PREFERRED_SIZES = 10_000
 DESIGN_VALUES = 20_000_000
 

@@ -6,8 +6,10 @@ import dataclasses
 import hashlib
 import itertools
 import json
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 from typing import Literal
 
@@ -34,6 +36,10 @@ class RandomVariable:
             return f"{self.name}.x", f"{self.name}.y"
         return (self.name,)
 
+    @property
+    def has_spread(self) -> bool:
+        return not isinstance(self.distribution, Fixed) and self.distribution != Disk(0.0)
+
 
 @dataclass(frozen=True)
 class IntervalVariable:
@@ -45,9 +51,10 @@ class IntervalVariable:
     @property
     def values(self) -> list[float]:
         """Evenly spaced, ends included; a single value when the ends are equal."""
-        inside = np.linspace(self.low, self.high, self.points)[1:-1]
-        tidy = (min(max(float(f"{value:.15g}"), self.low), self.high) for value in inside)
-        return sorted({self.low, *tidy, self.high})
+        # In decimal, so that [-0.1, 0.2] in three steps passes through 0 and 0.1 exactly.
+        low, high, steps = Fraction(str(self.low)), Fraction(str(self.high)), self.points - 1
+        inside = (float(low + (high - low) * k / steps) for k in range(1, steps))
+        return sorted({self.low, *inside, self.high})
 
 
 @dataclass(frozen=True)
@@ -96,8 +103,7 @@ class Problem:
     @property
     def is_random(self) -> bool:
         """Whether any random variable has a spread."""
-        laws = (variable.distribution for variable in self.variables)
-        return any(not isinstance(law, Fixed) and law != Disk(0.0) for law in laws)
+        return any(variable.has_spread for variable in self.variables)
 
     @cached_property
     def grid(self) -> list[dict[str, float]]:
@@ -126,16 +132,10 @@ class Problem:
             ],
             "responses": {name: index[self.graphs[name]] for name in self.responses},
             "variables": [
-                [
-                    v.name,
-                    type(v.distribution).__name__,
-                    *map(_portable, vars(v.distribution).values()),
-                ]
+                [v.name, type(v.distribution).__name__, *_portable(*vars(v.distribution).values())]
                 for v in self.variables
             ],
-            "intervals": [
-                [i.name, *map(_portable, (i.low, i.high, i.points))] for i in self.intervals
-            ],
+            "intervals": [[i.name, *_portable(i.low, i.high), i.points] for i in self.intervals],
             "time": self.time and dataclasses.astuple(self.time),
             "failure": self.failure and dataclasses.astuple(self.failure),
             "moments": self.moments,
@@ -143,6 +143,12 @@ class Problem:
         return hashlib.sha256(json.dumps(meaning).encode()).hexdigest()
 
 
-def _portable(parameter: float) -> str:
-    """Without the last bits, in which one machine's logarithm may differ from another's."""
-    return f"{parameter:.14e}"
+def _portable(*parameters: float) -> list[str]:
+    """Without the last bits, in which one machine's logarithm may differ from another's.
+
+    They stay where they could matter: in a lone value, or one that dwarfs the spread about it.
+    """
+    distinct = {0.0, *filter(math.isfinite, parameters)}
+    gaps = [abs(a - b) for a, b in itertools.combinations(distinct, 2)]
+    exact = len(set(parameters)) == 1 or not gaps or max(gaps) > 1e6 * min(gaps)
+    return [f"{parameter:.{16 if exact else 14}e}" for parameter in parameters]

@@ -24,8 +24,8 @@ def _ladder(start: float, stop: float, step: float) -> Floats:
     times = start + step * np.arange(max(1, math.ceil((stop - start) / step - _SAME_NODE)))
     decimals = max(_decimals(start), _decimals(step))
     if decimals <= 22 and max(abs(start), abs(stop)) * 10.0**decimals < 1e14:
-        times = np.round(times, decimals)
-    return np.append(times, stop)
+        times = np.round(times, decimals) + 0.0  # never -0.0
+    return np.append(times[times < stop], stop)
 
 
 @dataclass(frozen=True)

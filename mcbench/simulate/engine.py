@@ -11,13 +11,14 @@ from mcbench.errors import McbenchError, warn
 from mcbench.kernels.compiled import Kernel
 from mcbench.kernels.stream import STREAM
 from mcbench.problem.model import Problem
+from mcbench.problem.table import located
 from mcbench.results.storage import Result, provenance
 from mcbench.simulate.chunks import chunk_size, chunks, is_cut, is_milestone
 from mcbench.simulate.folder import RunFiles
 from mcbench.simulate.options import Options
 from mcbench.simulate.progress import progress_bar
 from mcbench.simulate.state import State
-from mcbench.simulate.statistics import coefficient_of_variation
+from mcbench.simulate.statistics import coefficient_of_variation, unseen_spreads
 from mcbench.simulate.summary import summarise, warn_of_invalid
 from mcbench.simulate.tally import Tally
 
@@ -39,7 +40,8 @@ def simulate(problem: Problem, options: Options, executor: Executor, out: Path |
     files = RunFiles(out, metadata) if out else None
     with files.locked() if files else nullcontext():
         with progress_bar(problem.name, options.samples) as show:
-            kernel = Kernel(problem, screened=options.scan == "auto")
+            with located(problem.name):
+                kernel = Kernel(problem, screened=options.scan == "auto")
             # A last chunk that is cut short is kept out of `resumable`: a longer run redoes it.
             resumable = final = _starting_state(kernel, options, files)
             saved_at = time.monotonic()
@@ -66,6 +68,11 @@ def simulate(problem: Problem, options: Options, executor: Executor, out: Path |
                 _rescue(files, resumable, error)
                 raise
     warn_of_invalid(list(result.rows))
+    for name in unseen_spreads(problem, final.tally):
+        warn(
+            f"{problem.name}: {name} has the same value in all {final.tally.samples:,} samples. "
+            "If a rare event changes it, its mean and std are wrong, and so are their intervals"
+        )
     _warn_of_missed_target(problem, final.tally, options.target_cov)
     return result
 
@@ -95,7 +102,7 @@ def _advance(
         while state.tally.samples < options.samples:
             lowest = state.lowest_cov
             if is_milestone(state.tally.samples):
-                lowest = min(lowest, coefficient_of_variation(state.tally))
+                lowest = min(lowest, coefficient_of_variation(kernel.problem, state.tally))
                 if options.target_cov is not None and lowest <= options.target_cov:
                     return
             tally = state.tally + next(tallies)
@@ -112,7 +119,7 @@ def _rescue(files: RunFiles, state: State, error: BaseException) -> None:
 
 
 def _warn_of_missed_target(problem: Problem, tally: Tally, target: float | None) -> None:
-    if target is not None and (reached := coefficient_of_variation(tally)) > target:
+    if target is not None and (reached := coefficient_of_variation(problem, tally)) > target:
         warn(
             f"{problem.name}: the target coefficient of variation of {target:g} was not reached: "
             f"it is {reached:.3g} at the cap of {tally.samples:,} samples"

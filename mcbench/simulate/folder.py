@@ -125,7 +125,7 @@ class RunFiles:
                 f"or stream. It is kept as {self._keep_a_copy()}"
             )
         elif not same_samples:
-            _log.info("replacing %s, which is of another problem, seed or stream", self._result)
+            warn(f"replacing {self._result}, which is of another problem, seed or stream")
         return True
 
     def _keep_a_copy(self) -> Path:

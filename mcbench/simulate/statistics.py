@@ -1,11 +1,15 @@
 """Means and standard deviations from power sums, with their errors."""
 
+import itertools
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from mcbench.arrays import Floats
+from mcbench.formula.graph import symbols_in
 from mcbench.kernels.moments import SHIFT
+from mcbench.problem.model import Problem
 from mcbench.results.confidence import MISS, student_factor
 from mcbench.simulate.tally import Tally, shifted
 
@@ -70,12 +74,25 @@ def range_interval(values: Floats, batches: Floats, sizes: Floats) -> tuple[floa
     return max(float(width - margin), 0.0), float(width + margin + above + below)
 
 
-def coefficient_of_variation(tally: Tally) -> float:
+def unseen_spreads(problem: Problem, tally: Tally) -> list[str]:
+    """The responses that use a random variable, and yet have had one value in all samples.
+
+    Such a one may hide a rare event, so its std of 0 is no measure of its error.
+    """
+    flat = (moments_of(tally.pooled().sums).std == 0).all(axis=(0, 1, 2))
+    random = {name for v in problem.variables if v.has_spread for name in v.symbols}
+    names = itertools.compress(problem.moments, flat)
+    return [name for name in names if random & symbols_in([problem.graphs[name]])]
+
+
+def coefficient_of_variation(problem: Problem, tally: Tally) -> float:
     """The largest among what a run is for; infinite while one of them is unknown.
 
     That is the whole range's pf at each threshold (over a grid, the largest pf), each std, and
     each mean, whose error is taken relative to its std where that is the larger.
     """
+    if unseen_spreads(problem, tally):
+        return math.inf
     failures = tally.counts[:, -1, 0, :-1].max(axis=0)
     found = moments_of(tally.pooled().sums)
     with np.errstate(all="ignore"):

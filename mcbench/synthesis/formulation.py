@@ -11,7 +11,7 @@ import numpy as np
 
 from mcbench.arrays import Floats
 from mcbench.errors import McbenchError
-from mcbench.formula.graph import Node, terms
+from mcbench.formula.graph import Node, squares_in_sum
 from mcbench.methods.modes import branches
 from mcbench.problem.model import Problem
 from mcbench.synthesis.landscape import Figures
@@ -70,13 +70,9 @@ def _without_root(graph: Node) -> Node:
     """The square of a norm has the same minimum, and no kink when that is 0."""
     if graph.op == "hypot":
         return graph.args[0] ** 2 + graph.args[1] ** 2
-    if graph.op == "sqrt" and _is_sum_of_squares(graph.args[0]):
+    if graph.op == "sqrt" and squares_in_sum(graph.args[0]):
         return graph.args[0]
     return graph
-
-
-def _is_sum_of_squares(graph: Node) -> bool:
-    return all(term.op == "square" for term in terms(graph, "add"))
 
 
 @dataclass(frozen=True)

@@ -85,6 +85,9 @@ def test_random_formulas(seed):
         ("rocker_angle(40, 70 * x, 70, 100, 2 * t)", "above", 9),  # locks part of the way round
         ("(y * sin(3 * t) + 1e14) - 1e14", "above", 0.52),  # rounding makes steps
         ("(x * t + 1e14) - 1e14 - x * t", "above", 0.00778),  # nothing but rounding
+        ("1e110 * (1 / (1e110 * (t + x))) + t", "below", 1.0),  # derivatives underflow
+        ("log(1 / (1 + exp(300 + x * t))) + 300 + t^2", "below", -0.25),
+        ("1e300 * (1e-200 * sin(9 * t) * y * 1e-110) * 1e10", "above", 0.51),
         ("hypot(sin(3*t) * (x - 1), t * (y - 0.5))", "above", 0.06),
         ("where(x > 1, sin(3 * t), -t) * y", "above", 0.51),
         ("x", "above", 1.02),  # no time
@@ -145,3 +148,28 @@ def test_a_model_compiled_in_several_parts():
     assert "carried[20]" in source
     counts, _ = assert_exact(problem, samples=5000)
     assert 0 < counts[0, -1, 0, 0] < 5000
+
+
+def test_sums_that_share_their_terms():
+    def model(x, y, t):
+        a, b = (x * t) ** 2, (y - t) ** 2
+        for _ in range(45):
+            a, b = b, a + b
+        return np.sqrt(b)
+
+    time = {"name": "t", "start": 0, "stop": 1, "step": 0.01}
+    variables = {"x": normal(1, 0.02), "y": normal(0.5, 0.02)}
+    failure = {"response": "g", "above": 40_000}
+    problem = mcbench.define("p", variables=variables, time=time, model=model, failure=failure)
+    assert 0 < assert_exact(problem)[0][0, -1, 0, 0] < 60_000
+
+
+def test_a_constant_exponent_of_two_is_a_square():
+    problem = mcbench.define(
+        "p",
+        constants={"n": 2},
+        variables={"x": normal(1, 1)},
+        model={"g": "x^2 - x^n"},
+        failure={"response": "g", "abs_above": 0},
+    )
+    assert not assert_exact(problem)[0].any()

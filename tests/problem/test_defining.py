@@ -37,6 +37,24 @@ def test_a_traced_function_counts_as_it_does_on_arrays():
     assert mcbench.run(problem, samples=20_000).failures[1] == failed.sum() > 0
 
 
+def test_a_constant_is_traced_as_a_number_and_a_variable_as_an_array():
+    def model(x, nominal):
+        length, alias = nominal, x
+        length += x
+        alias *= 2
+        return length - nominal + x
+
+    problem = mcbench.define(
+        "p",
+        constants={"nominal": 5},
+        variables={"x": NORMAL},
+        model=model,
+        failure={"response": "g", "above": 1},
+    )
+    expected = model(twin.draw(problem.variables, 0, 0, 1000)["x"], 5.0)
+    assert mcbench.run(problem, samples=1000).failures[0] == (expected > 1).sum()
+
+
 def test_a_loop_is_traced_without_blowing_up():
     def newton(x):
         root = 1.0
@@ -63,6 +81,7 @@ def test_mechanism_functions_take_arrays_and_are_traced():
         (lambda x: x if x > 0 else -x, "`if`"),
         (lambda x: max(x, 0), "min or max"),
         (lambda x: np.where(x == 0, 1, x), "np.equal"),
+        (lambda x: np.where((x > 0) != (x > 1), 1, x), "!= on a comparison"),
         (lambda x: math.sin(x), "math module"),
         (lambda x: np.floor(x), "np.floor"),
         (lambda x: x - np.mean(x), "np.mean"),

@@ -47,11 +47,11 @@ def test_a_worker_killed_midway(client, monkeypatch):
         engine.coefficient_of_variation,
     )
 
-    def at_milestone(tally):
+    def at_milestone(problem, tally):
         tasks.append(len(client.futures))
         if tally.samples > 2e7 and victims:
             os.kill(victims.pop(), signal.SIGKILL)
-        return check(tally)
+        return check(problem, tally)
 
     monkeypatch.setattr(engine, "coefficient_of_variation", at_milestone)
     rows = mcbench.run("fourbar-sine", samples=1e8, scheduler=client)

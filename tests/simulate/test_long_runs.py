@@ -9,6 +9,7 @@ import time
 
 import pandas as pd
 import pytest
+from scipy import stats
 
 import mcbench
 from mcbench.results.storage import read_result
@@ -183,3 +184,16 @@ def test_a_target_for_moments():
 def test_the_cap_is_kept():
     with pytest.warns(mcbench.McbenchWarning, match="not reached"):
         assert mcbench.run("rp107", samples=50_000, target_cov=0.01).samples[0] == 50_000
+
+
+def test_a_rare_event_is_waited_for():
+    problem = mcbench.define(
+        "excess",
+        variables={"x": {"dist": "normal", "mean": 0, "std": 1}},
+        model={"g": "max(x - 4.5, 0)"},
+        moments={"responses": ["g"]},
+    )
+    with pytest.warns(mcbench.McbenchWarning, match="g has the same value in all 8,192 samples"):
+        mcbench.run(problem, samples=8192)
+    mean = mcbench.run(problem, samples=1e10, target_cov=0.1).iloc[0]
+    assert mean.ci_low < stats.norm.pdf(4.5) - 4.5 * stats.norm.sf(4.5) < mean.ci_high
