@@ -55,14 +55,16 @@ def bound_rows(
     if band and len(rows) == 1:
         spread = 0.0, 0.0
     estimates = np.array([least, most, (least + most) / 2, (most[0] - least[0], *spread)])
-    counts = (rows[int(values.argmin())].failures, rows[int(values.argmax())].failures, None, None)
+    # An extreme has the counts of its own grid point; the other two, the most invalid of any.
+    counted = (rows[int(values.argmin())], rows[int(values.argmax())], blank, blank)
     return [
         derived(
             bound,
             value=float(value),
             ci_low=finite_or_none(lower),
             ci_high=finite_or_none(upper),
-            failures=failures,
+            failures=source.failures,
+            invalid=source.invalid,
         )
-        for bound, (value, lower, upper), failures in zip(_BOUNDS, estimates, counts, strict=True)
+        for bound, (value, lower, upper), source in zip(_BOUNDS, estimates, counted, strict=True)
     ]

@@ -106,12 +106,20 @@ def _column(cells: list[Any], kind: pa.DataType) -> pa.Array:
     return pa.Array.from_buffers(kind, len(cells), [pa.py_buffer(b) for b in (present, *data)])
 
 
+def open_parquet(path: Path) -> pq.ParquetFile:
+    """Read from Arrow's own memory. With a Python object in their hands, its threads need the
+    interpreter, and abort the process if it is exiting."""
+    content = pa.BufferOutputStream()
+    content.write(path.read_bytes())
+    source = pa.BufferReader(content.getvalue())
+    return pq.ParquetFile(source, pre_buffer=False, page_checksum_verification=True)
+
+
 def read_result(path: str | os.PathLike[str]) -> Result:
     """Raises `InputError` for a file that is missing, cut, foreign or from a later release."""
     try:
-        with Path(path).open("rb") as source:
-            file = pq.ParquetFile(source, page_checksum_verification=True)
-            table, stored = file.read(use_threads=False), file.metadata.metadata or {}
+        file = open_parquet(Path(path))
+        table, stored = file.read(use_threads=False), file.metadata.metadata or {}
     except (OSError, ValueError, pa.ArrowException) as error:
         cause = getattr(error, "strerror", None) or "it is cut short, damaged or not parquet"
         raise InputError(f"{path}: cannot read this file: {cause}") from None

@@ -95,7 +95,9 @@ def warn_of_invalid(rows: list[Row]) -> None:
         own = [row for row in rows if row.invalid and row.quantity.startswith("pf") == counted]
         if own:
             worst = max(own, key=lambda row: row.invalid or 0)
+            where = " at the worst grid point" if any(row.point for row in own) else ""
             warn(
-                f"{worst.problem}: {worst.invalid:,} of {worst.samples:,} samples are invalid: "
+                f"{worst.problem}: {worst.invalid:,} of {worst.samples:,} samples are invalid"
+                f"{where}: "
                 f"{worst.response} is NaN, as when a linkage cannot be assembled. They {fate}"
             )

@@ -120,3 +120,17 @@ def test_bounds_on_a_pf_over_time():
     for quantity, truth in (("pf_min", stats.norm.sf(3)), ("pf_max", stats.norm.sf(2))):
         assert whole.ci_low[quantity] < truth < whole.ci_high[quantity]
     assert rows.evaluations[0] < 1e6 * 3 * 1801 / 100
+
+
+def test_an_extreme_has_the_invalid_count_of_its_own_point():
+    problem = mcbench.define(
+        "p",
+        variables={"x": NORMAL, "e": {"interval": [1, 20], "points": 2}},
+        model={"g": "sqrt(e + x) + x"},
+        failure={"response": "g", "above": 7},
+    )
+    with pytest.warns(mcbench.McbenchWarning, match="at the worst grid point"):
+        rows = mcbench.run(problem, samples=10_000)
+    locked = (twin.draw(problem.variables, 0, 0, 10_000)["x"] < -1).sum()
+    found = rows[rows.point.isna()].set_index("quantity").invalid.to_dict()
+    assert found == {"pf_min": 0, "pf_max": locked, "pf_mid": locked, "pf_range": locked}
