@@ -82,9 +82,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         print("interrupted", file=sys.stderr)
         return _INTERRUPTED
     except BrokenPipeError:
-        # Python flushes standard output once more as it exits.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _PIPE_CLOSED
+    except OSError as error:  # such as a full disk under standard output
+        print(f"error: {error}", file=sys.stderr)
+        return 1
 
 
 def program() -> NoReturn:
@@ -95,4 +96,8 @@ def program() -> NoReturn:
         sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
     if (status := main()) == _INTERRUPTED:
         os._exit(status)  # an orderly exit would wait for the compiler's thread
+    try:
+        sys.stdout.flush()
+    except OSError:  # `main` has dealt with it, and Python would try once more as it exits
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     sys.exit(status)

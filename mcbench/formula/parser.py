@@ -34,6 +34,12 @@ _TOKEN = re.compile(
 )
 
 
+class UnknownName(InputError):
+    def __init__(self, name: str, advice: str) -> None:
+        super().__init__(f"unknown name '{name}'{advice}")
+        self.name = name
+
+
 class _Token(NamedTuple):
     kind: str
     text: str
@@ -148,7 +154,10 @@ class _Parser:
             raise InputError(f"'{name}' is a function: write {name}(...)")
         if f"{name}.x" in self.scope:
             raise InputError(f"'{name}' is a disk: write '{name}.x' or '{name}.y'")
-        raise InputError(f"unknown name '{name}'{suggestion(name, [*self.scope, 'pi'])}")
+        if not {"²", "³"}.isdisjoint(name):
+            spelled = name.replace("²", "^2").replace("³", "^3")
+            raise InputError(f"unknown name '{name}'; write {spelled}")
+        raise UnknownName(name, suggestion(name, [*self.scope, "pi"]))
 
     def choice(self) -> Node:
         left, relation, right = self.sum(), self.expect(*_RELATIONS), self.sum()

@@ -20,7 +20,8 @@ _PASTED = PASTED_DASHES | str.maketrans(
 )
 _FOREIGN_KEY = re.compile(r"^([ \t]*)(\w*[^\W\x00-\x7f]\w*)(?=[ \t]*=)", re.MULTILINE)
 _STRING_OR_COMMENT = re.compile(r""""(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*""")
-_WHOLE_NUMBERS = re.compile(r"=\s*(\[[-+\d,\s]*\d,\d[-+\d,\s]*\])")
+_UNQUOTED = re.compile(r"=\s*(?:(?!true|false|inf|nan)[^\W\d]|[-+.\d]+\s*[*/^(])")
+_WHOLE_NUMBERS = re.compile(r"(above|below|)\s{0,9}=\s*(\[[-+\d,\s]*\d,\d[-+\d,\s]*\])")
 
 
 def decode(data: bytes) -> str:
@@ -63,6 +64,8 @@ def _explain(error: ValueError, text: str) -> str:
     line = text.split("\n")[int(place[1]) - 1].strip()[:200] if place else ""
     if re.search(r"\d,\d", _STRING_OR_COMMENT.sub("", line)):
         return f"syntax error: {error}: {line}: {DECIMAL_COMMA_ADVICE}"
+    if _UNQUOTED.search(_STRING_OR_COMMENT.sub("", line)):
+        return f"syntax error: {error}: {line}: names and formulas go in quotes"
     return f"syntax error: {error}" + (f": {line}" if line else "")
 
 
@@ -71,7 +74,10 @@ def _check_lists(text: str) -> None:
     for number, line in enumerate(text.split("\n"), start=1):
         if match := _WHOLE_NUMBERS.search(_STRING_OR_COMMENT.sub("", line)[:10_000]):
             place = f"line {number}: {line.strip()[:200]}"
-            if re.search(r",\s+[-+\d]", match[1]):
+            if re.search(r",\s+[-+\d]", match[2]):
                 raise InputError(f"{place}: {DECIMAL_COMMA_ADVICE}")
-            if match[1].count(",") == 1:
-                warn(f"{place} is read as two whole numbers; {DECIMAL_COMMA_ADVICE}")
+            numbers = list(map(float, re.findall(r"[-+]?\d+", match[2])))
+            # Elsewhere two numbers are what is expected, and a longer list in order is no slip.
+            in_order = numbers in (sorted(numbers), sorted(numbers, reverse=True))
+            if match[1] and len(numbers) % 2 == 0 and (len(numbers) == 2 or not in_order):
+                warn(f"{place} is read as {len(numbers)} whole numbers; {DECIMAL_COMMA_ADVICE}")

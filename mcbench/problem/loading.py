@@ -23,6 +23,10 @@ def catalog_names() -> list[str]:
 
 def load(problem: ProblemLike, *, set: Overrides | None = None) -> Problem:
     """A problem from its catalog name or its file's path, with the constants in `set` changed."""
+    if set is not None and not isinstance(set, Mapping):
+        raise InputError(f"set takes a dictionary such as {{'d': 25}}, not {set!r}")
+    if not isinstance(problem, Problem | str | os.PathLike):
+        raise InputError(f"a problem is a catalog name, a path or a Problem, not {problem!r:.60}")
     if isinstance(problem, Problem):
         if not set:
             return problem

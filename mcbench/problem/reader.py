@@ -3,13 +3,14 @@
 import dataclasses
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import get_args
 
 from mcbench.errors import InputError, suggestion
 from mcbench.formula.functions import RESERVED
 from mcbench.formula.graph import Node, number, symbol, walk
-from mcbench.formula.parser import DECIMAL_COMMA_ADVICE, normal_name, parse
+from mcbench.formula.parser import DECIMAL_COMMA_ADVICE, UnknownName, normal_name, parse
 from mcbench.problem import limits
 from mcbench.problem.decoding import read_tables
 from mcbench.problem.design import read_design
@@ -129,8 +130,24 @@ def _read_name(file: Table, default: str) -> str:
     return name
 
 
+@contextmanager
+def _explaining(table: Table, key: str, advice: str) -> Iterator[None]:
+    """Locate errors at `key`, with this advice if an unknown name is one of the table's own."""
+    with located(table.place(key)):
+        try:
+            yield
+        except UnknownName as error:
+            if error.name in map(normal_name, table.entries):
+                raise UnknownName(error.name, f": {advice}") from None
+            raise
+
+
 def _read_constants(table: Table, scope: _Scope) -> dict[str, float]:
-    constants = {scope.claim(key, table.place(key)): table.number(key) for key in table.entries}
+    constants = {}
+    for key, value in table.entries.items():
+        name = scope.claim(key, table.place(key))
+        with _explaining(table, key, "a constant cannot use another; put the formula in [model]"):
+            constants[name] = as_number(value, {})
     scope.add_symbols(*constants)
     return constants
 
@@ -155,7 +172,14 @@ def _read_variables(
         limits.require_within(limits.VARIABLES, len(table.entries), "variables")
     variables, intervals = [], []
     for key in table.entries:
-        name, entry = scope.claim(key, table.place(key)), table.table(key)
+        name = scope.claim(key, table.place(key))
+        if not isinstance(table.get(key), dict):
+            raise table.error(
+                key,
+                "expected a table, { dist = ... } or { interval = [low, high] }; "
+                "a plain number belongs in [constants]",
+            )
+        entry = table.table(key)
         if "interval" in entry:
             intervals.append(_read_interval(name, entry))
             scope.add_symbols(name)
@@ -235,7 +259,7 @@ def _read_model(table: Table, scope: _Scope) -> None:
     for key, formula in table.entries.items():
         name = scope.claim(key, table.place(key))
         if isinstance(formula, str):
-            with located(table.place(key)):
+            with _explaining(table, key, "a formula can use only the names above it"):
                 scope.graphs[name] = parse(formula, scope.graphs)
         else:
             scope.graphs[name] = number(table.number(key))

@@ -9,6 +9,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from mcbench.errors import InputError, suggestion
 from mcbench.formula.evaluate import Program
 from mcbench.formula.graph import symbol
@@ -34,6 +36,8 @@ def as_number(value: object, constants: Mapping[str, float], *, infinite: bool =
     """A number, or the value of a formula of constants."""
     if isinstance(value, str):
         value = float(_program(value, tuple(constants))(constants)[0])
+    if isinstance(value, np.generic):
+        value = value.item()
     if isinstance(value, bool) or not isinstance(value, int | float):
         raise InputError(f"expected a number, found {_described(value)}")
     result = math.inf if abs(value) > 1.79e308 and isinstance(value, int) else float(value)

@@ -78,7 +78,10 @@ def run_results(
     loaded = [load(problem, set=set) for problem in problems]
     for name, uses in Counter(problem.name for problem in loaded).items():
         if uses > 1 and out is not None:
-            raise InputError(f"{uses} problems have the name '{name}', and would share one file")
+            raise InputError(
+                f"{uses} problems have the name '{name}', and would share one file; "
+                "give each a `name` of its own"
+            )
     with ExitStack() as stack:
         executor: Executor = partial(on_threads, options.threads)
         if scheduler is not None:

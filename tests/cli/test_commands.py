@@ -4,6 +4,7 @@ import os
 import pty
 import subprocess
 import sys
+from pathlib import Path
 
 import pandas as pd
 import pyarrow.parquet as pq
@@ -147,3 +148,17 @@ def test_output_is_utf8_whatever_the_locale():
     words = [sys.executable, "-m", "mcbench", "list"]
     done = subprocess.run(words, capture_output=True, env=os.environ | plain, check=True)
     assert "β" in done.stdout.decode("utf-8")
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+def test_output_to_a_full_disk():
+    with Path("/dev/full").open("w") as full:
+        words = [sys.executable, "-m", "mcbench", "show", "shaft"]
+        done = subprocess.run(words, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert (done.returncode, done.stderr) == (1, "error: [Errno 28] No space left on device\n")
+
+
+def test_a_copy_from_the_catalog_takes_the_name_of_its_file(command):
+    Path("mine.toml").write_text(command("show", "shaft").out, "utf-8")
+    rows = command("run", "shaft", "mine.toml", "--samples", 1000, "--format", "json").rows
+    assert [row["problem"] for row in rows] == ["shaft", "mine"]

@@ -1,5 +1,6 @@
 import codecs
 
+import numpy as np
 import pytest
 
 import mcbench
@@ -131,7 +132,12 @@ def test_setting_a_constant_is_editing_it(load):
         ("step = 0.1", "step = 0", "time.step: must be positive"),
         ("step = 0.1\n", "", "time.step: this key is missing"),
         ("rad(theta)", "rad(thetta)", "model.t: unknown name 'thetta'; did you mean 'theta'"),
-        ("rad(theta)", "s", "model.t: unknown name 's'"),
+        ("rad(theta)", "s", "model.t: unknown name 's': a formula can use only the names above"),
+        ("rad(theta)", "theta²", r"model.t: .* write theta\^2"),
+        ("0.05", "0.001*crank", "line 8.*go in quotes"),
+        ('"disk"', "disk", "go in quotes"),
+        ("[constants]", '[constants]\nhalf = "crank / 2"', "constants.half: .* cannot use another"),
+        ("[variables]", "[variables]\nz = 5", r"variables.z: .* belongs in \[constants\]"),
         ("rad(theta)", "rad(theta", "model.t: syntax error"),
         ("pin.x", "pin", "model.s: 'pin' is a disk"),
         ('t = "rad', 'a = "rad', "model.a: the name 'a' is already defined, at variables.a"),
@@ -167,9 +173,22 @@ def test_what_is_no_problem_file(content, load):
         load(content)
 
 
-def test_a_list_that_may_hold_a_decimal_comma_is_warned_of(load):
+@pytest.mark.parametrize("thresholds", ["[0,25]", "[1,5,2,5]"])
+def test_a_list_that_may_hold_a_decimal_comma_is_warned_of(load, thresholds):
     with pytest.warns(mcbench.McbenchWarning, match="decimal comma"):
-        load(CLEAN.replace("[0.2, 0.25]", "[0,25]"))
+        load(CLEAN.replace("[0.2, 0.25]", thresholds))
+
+
+@pytest.mark.filterwarnings("error")
+def test_plain_lists_of_whole_numbers_are_not(load):
+    problem = load(CLEAN.replace("[0.2, 0.25]", "[1,2,3,4]").replace("[-10.1, -9.9]", "[9,11]"))
+    assert problem.failure.thresholds == (1, 2, 3, 4)
+
+
+def test_overrides_from_python():
+    assert mcbench.load("shaft", set={"d": np.float32(25)}).constants["d"] == 25
+    with pytest.raises(mcbench.InputError, match="set takes a dictionary"):
+        mcbench.load("shaft", set="d=25")
 
 
 @pytest.mark.parametrize(
