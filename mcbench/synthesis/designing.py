@@ -7,9 +7,10 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mcbench.errors import InputError, suggestion
+from mcbench.errors import InputError, suggestion, warn
 from mcbench.problem.loading import Overrides, ProblemLike, load
 from mcbench.problem.model import Problem
+from mcbench.synthesis.influence import idle_constants
 from mcbench.synthesis.outcome import Outcome
 from mcbench.synthesis.safety_factor import safety_factor
 from mcbench.synthesis.saving import check_destination, save_design
@@ -61,7 +62,11 @@ def find_design(
     method = method or _default_method(problem)
     if save is not None:
         check_destination(problem, Path(save))
-    outcome = _METHODS[method](Trials(problem))
+    trials = Trials(problem)
+    heeded = problem.responses[:1] if method == "safety-factor" else problem.responses
+    for name in idle_constants(trials, heeded):
+        warn(f"{problem.name}: the design constant {name} has no effect: no aim depends on it")
+    outcome = _METHODS[method](trials)
     in_order = {name: outcome.design[name] for name in problem.constants if name in outcome.design}
     if save is not None:
         save_design(problem, in_order, Path(save), method)

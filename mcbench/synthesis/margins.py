@@ -2,7 +2,6 @@
 
 import functools
 import math
-from collections.abc import Container, Iterator
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from mcbench.formula.graph import Node, symbol, symbols_in
 from mcbench.methods.modes import SIGNS, branches, level_of
 from mcbench.methods.space import StandardSpace
 from mcbench.problem.model import Problem
+from mcbench.synthesis.terms import mode_labels, signed_terms
 from mcbench.synthesis.trials import full_grid
 
 
@@ -24,7 +24,7 @@ class Margin:
     has no spread in the trial at hand. A case is one grid point at one time node.
     """
 
-    def __init__(self, problem: Problem, branch: Node, sign: int, number: int) -> None:
+    def __init__(self, problem: Problem, branch: Node, sign: int, label: str) -> None:
         excess = branch if sign > 0 else -branch
         self._used = symbols_in([branch])
         self.names = [
@@ -33,10 +33,10 @@ class Margin:
             if self._used.intersection(variable.symbols)
             for name in variable.symbols
         ]
-        named = {graph: name for name, graph in problem.graphs.items()}
-        terms = list(_signed_terms(branch, sign, named))
+        named = set(problem.graphs.values())
+        terms = list(signed_terms(branch, sign, named))
         loads, strengths = ([term for term, s in terms if s == side] for side in (1, -1))
-        self.label = (len(loads) == 1 and named.get(loads[0])) or f"mode {number}"
+        self.label = label
         self._excess = Program([excess])
         self._slopes = Program([excess, *gradient(excess, [symbol(n) for n in self.names])])
         self._sides = Program([sum(strengths, ZERO), sum(loads, ZERO)])
@@ -107,7 +107,8 @@ def margins_of(problem: Problem) -> list[Margin]:
     assert problem.failure
     graph = problem.graphs[problem.failure.response]
     modes = dict.fromkeys((b, s) for s in SIGNS[problem.failure.side] for b in branches(graph, s))
-    return [Margin(problem, *mode, number) for number, mode in enumerate(modes, start=1)]
+    labels = mode_labels(problem, list(modes))
+    return [Margin(problem, *mode, label) for mode, label in zip(modes, labels, strict=True)]
 
 
 def _level(problem: Problem) -> float:
@@ -119,16 +120,3 @@ def _by_case(trial: Problem, outputs: list[Floats]) -> Floats:
     points = math.prod(len(interval.values) for interval in trial.intervals)
     shape = points, len(trial.time.nodes) if trial.time else 1
     return np.column_stack([np.broadcast_to(output, shape).ravel() for output in outputs])
-
-
-def _signed_terms(root: Node, sign: int, named: Container[Node]) -> Iterator[tuple[Node, int]]:
-    """The terms of a sum, each with its sign. What the user has named stays in one piece."""
-    stack = [(root, sign)]
-    while stack:
-        node, own = stack.pop()
-        if node.op not in ("add", "sub", "neg") or (node in named and node is not root):
-            yield node, own
-            continue
-        stack.append((node.args[-1], own if node.op == "add" else -own))
-        if node.op != "neg":
-            stack.append((node.args[0], own))

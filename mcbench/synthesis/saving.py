@@ -1,5 +1,6 @@
 """Write a design as a problem file."""
 
+import logging
 import os
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,8 @@ from mcbench.problem.reader import read_problem
 from mcbench.problem.table import located
 from mcbench.synthesis.outcome import Design
 
+_log = logging.getLogger("mcbench")
+
 
 def check_destination(problem: Problem, path: Path) -> None:
     """Refuse now what would otherwise be refused when the work is done."""
@@ -27,6 +30,7 @@ def check_destination(problem: Problem, path: Path) -> None:
 
 def save_design(problem: Problem, design: Design, path: Path, method: str) -> None:
     write_atomically(path, _text(problem, design, path, method).encode())
+    _log.info("wrote %s", path)
 
 
 def _text(problem: Problem, design: Design, path: Path, method: str) -> str:

@@ -1,5 +1,6 @@
 """`mcbench design` as a user meets it."""
 
+import re
 import sys
 from pathlib import Path
 
@@ -41,6 +42,56 @@ def test_a_constant_with_a_foreign_name_is_saved(command):
     Path("mine.toml").write_text(text.replace("{ d =", '{ "µ" ='), encoding="utf-16")
     assert command("design", "mine.toml", "--save", "out.toml").status == 0
     assert mcbench.load("out.toml").constants["μ"] == pytest.approx(24.4230, abs=5e-5)
+
+
+def test_saving_says_so(command):
+    assert "wrote out.toml" in command("design", "shaft", "--save", "out.toml").err
+
+
+def gap(failure, **design):
+    return mcbench.define(
+        "gap",
+        constants={"s": 0.1, "z": 1.0, "limit": 1.0},
+        variables={
+            "x": {"dist": "normal", "mean": 5, "std": "s"},
+            "spare": {"dist": "normal", "mean": "z", "std": 1},
+        },
+        model={"out": "2 * x", "err": "out - 9.9", "size": "abs(err)", "room": "limit - abs(err)"},
+        failure=failure,
+        design={"reliability": 0.999, **design},
+    )
+
+
+@pytest.mark.filterwarnings("ignore::mcbench.McbenchWarning")
+@pytest.mark.parametrize(
+    "failure",
+    [
+        {"response": "err", "abs_above": 1},
+        {"response": "size", "above": 1},
+        {"response": "room", "below": 0},
+    ],
+)
+def test_two_sides_are_labelled_by_the_response_and_the_side(failure):
+    table = mcbench.design(gap(failure, bounds={"s": [0.01, 1]})).attrs["iterations"]
+    assert list(dict.fromkeys(row["mode"] for row in table)) == ["err too high", "err too low"]
+
+
+@pytest.mark.parametrize(
+    ("design", "idle"),
+    [
+        ({"bounds": {"z": [0, 2]}}, ["z"]),
+        ({"sizes": {"s": [0.1], "z": [3], "limit": [2]}}, ["z"]),
+    ],
+)
+def test_a_design_constant_with_no_effect_is_named(design, idle):
+    with pytest.warns(mcbench.McbenchWarning) as caught:
+        mcbench.design(gap({"response": "err", "above": "limit"}, **design))
+    assert re.findall(r"(\w+) has no effect", " ".join(str(w.message) for w in caught)) == idle
+
+
+def test_a_mistake_in_the_table_is_refused_by_run_too(command):
+    result = command("run", edited("shaft", "reliability =", "reliabilty ="))
+    assert result.status == 2 and "reliabilty" in result.err
 
 
 def test_saving_replaces_nothing(command):
