@@ -8,7 +8,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--out",
         default="mcbench-results",
         metavar="DIR",
-        help="where 'mcbench score' wrote, and where report.html goes (default: mcbench-results)",
+        help="where 'mcbench run' and 'mcbench score' wrote, and where report.html goes "
+        "(default: mcbench-results)",
     )
 
 

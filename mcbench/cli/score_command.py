@@ -29,7 +29,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="a folder that 'mcbench run' wrote (default: the shipped references, then --out)",
     )
-    add("--results", metavar="FILE", help="score the answers in this CSV or parquet file")
+    add(
+        "--results",
+        action="append",
+        metavar="FILE",
+        help="score the answers in this CSV or parquet file; may be repeated",
+    )
     add_set(parser)
     add(
         "--out",
@@ -111,6 +116,6 @@ def _print_summary(scores: pd.DataFrame) -> None:
         print()
     for method, reason in idle_methods(scores).items():
         print(cell_text(f"{method} skipped every row: {reason}"))
-    for heading in ("score", "unanswered", "unranked", "speed-up"):
+    for heading in ("score", "answered", "unanswered", "unranked", "speed-up"):
         if heading in headings:
             print(f"{heading}: {LEGEND[heading]}")

@@ -59,10 +59,16 @@ def _draw(axes: Axes, marks: Mapping[str, pd.DataFrame], looks: Looks) -> dict[s
     return handles
 
 
+def _padded(low: float, high: float) -> tuple[float, float]:
+    """The ends of a log axis with room for a whole mark at `low` and at `high`."""
+    room = (high / low) ** 0.06
+    return low / room, high * room
+
+
 def _monte_carlo(axes: Axes) -> Any:
     (left, right), (low, high) = axes.get_xlim(), axes.get_ylim()
-    cost = np.array([min(left / 2, 0.05), max(2 * right, 20)])
-    axes.set(xlim=cost, ylim=(min(low, ACCURACY / 20), max(high, 20 * ACCURACY)))
+    cost = np.array(_padded(min(left, 0.1), max(right, 10)))
+    axes.set(xlim=cost, ylim=_padded(min(low, ACCURACY / 10), max(high, 10 * ACCURACY)))
     log_ticks(axes.xaxis)
     log_ticks(axes.yaxis, percent_text)
     return axes.plot(cost, ACCURACY / np.sqrt(cost), ls="--", lw=0.9, color=INK)[0]

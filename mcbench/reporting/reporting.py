@@ -10,6 +10,7 @@ from typing import Any
 import jinja2
 
 from mcbench.files import make_folder, write_atomically
+from mcbench.methods.registry import METHODS
 from mcbench.reporting import tables
 from mcbench.reporting.cases import cases_of
 from mcbench.reporting.cost_chart import cost_chart
@@ -18,10 +19,12 @@ from mcbench.reporting.motion_chart import motion_chart
 from mcbench.reporting.pf_charts import pf_charts
 from mcbench.reporting.style import Chart, house_style, looks_of
 from mcbench.scoring.comparing import ACCURACY
+from mcbench.scoring.folder import scores_path
+from mcbench.scoring.following import follow_runs
 from mcbench.scoring.leaderboard import attempts_by_kind, failures, idle_methods
 from mcbench.scoring.references import DEFAULT_OUT, PathLike, result_files
 from mcbench.scoring.scoring import score
-from mcbench.scoring.storage import FILE_NAME, Scores, read_scores
+from mcbench.scoring.storage import Scores
 from mcbench.scoring.wording import LEGEND
 
 _log = logging.getLogger("mcbench")
@@ -30,13 +33,12 @@ _log = logging.getLogger("mcbench")
 def report(*, out: PathLike = DEFAULT_OUT) -> Path:
     """Write `out/report.html`, and its figures as SVG and PDF in `out/figures`. Gives its path.
 
-    It shows the scores in `out`. If there are none, it takes the first of these that there is:
-    the runs in `out`, the scores in `mcbench-results`, the catalog. Runs and the catalog are scored
-    with the default methods.
+    It shows the scores in `out`, after scoring the runs there that are new or have changed. With
+    neither scores nor runs in `out`, it shows the scores in `mcbench-results`, or else the catalog.
     """
     folder = Path(out)
     make_folder(folder)
-    scores = read_scores(_scores_for(folder))
+    scores, notes = follow_runs(_source(folder))
     make_folder(folder / "figures")
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("mcbench.reporting", "."),
@@ -46,27 +48,28 @@ def report(*, out: PathLike = DEFAULT_OUT) -> Path:
         lstrip_blocks=True,
     )
     with house_style():
-        page = environment.get_template("report.html").render(_contents(scores, folder / "figures"))
+        contents = _contents(scores, folder / "figures")
+    page = environment.get_template("report.html").render(contents, notes=notes)
     write_atomically(folder / "report.html", page.encode())
     return folder / "report.html"
 
 
-def _scores_for(folder: Path) -> Path:
-    own, usual = folder / FILE_NAME, DEFAULT_OUT / FILE_NAME
-    if own.exists():
-        return own
-    runs = result_files(folder)
-    if usual.exists() and not runs:
-        _log.info("%s has no scores: showing those in %s", folder, usual)
-        return usual
-    _log.info("%s has no scores yet: scoring %s", folder, "its runs" if runs else "the catalog")
-    score(references=folder if runs else None, out=folder)
-    return own
+def _source(folder: Path) -> Path:
+    """The folder whose scores and runs are shown."""
+    if scores_path(folder).exists() or result_files(folder):
+        return folder
+    if scores_path(DEFAULT_OUT).exists():
+        _log.info("%s has no scores: showing those in %s", folder, DEFAULT_OUT)
+        return DEFAULT_OUT
+    _log.info("%s has no scores yet: scoring the catalog", folder)
+    score(out=folder)
+    return folder
 
 
 def _contents(scores: Scores, folder: Path) -> dict[str, Any]:
     frame, cases = scores.frame(), cases_of(scores)
     kinds, looks = attempts_by_kind(frame), looks_of(frame.method)
+    own_first = sorted(looks, key=lambda method: method in METHODS)
     return {
         "date": datetime.date.today().isoformat(),
         "made_with": scores.made_with,
@@ -77,14 +80,14 @@ def _contents(scores: Scores, folder: Path) -> dict[str, Any]:
         "boards": {kind: tables.standings(attempts) for kind, attempts in kinds.items()},
         "idle": idle_methods(frame),
         "cost": _saved(cost_chart(kinds, looks), folder),
-        "overview": tables.overview(cases, list(looks)),
+        "overview": tables.overview(cases, own_first),
         "failures": failures(frame).to_dict("records"),
         "cases": [
             {
                 "problem": case.problem,
                 "run": case.reference.metadata,
                 "invalid": max(row.invalid or 0 for row in case.reference.rows),
-                "headlines": tables.headline_table(case, list(looks)),
+                "headlines": tables.headline_tables(case, own_first),
                 "printed": tables.printed_table(case),
                 "figures": _saved(
                     [*pf_charts(case, looks), *motion_chart(case), *grid_chart(case)], folder

@@ -8,12 +8,15 @@ import pandas as pd
 
 from mcbench.reporting.cases import Case, Record
 from mcbench.reporting.style import power_of_ten
-from mcbench.results.rows import Row
+from mcbench.results.rows import Row, from_record
 from mcbench.scoring.comparing import ACCURACY, compare, is_right, is_sharp, key_of
 from mcbench.scoring.leaderboard import leaderboard
 from mcbench.scoring.wording import describe, percent, standing
 
 ROUGH = 10 * ACCURACY
+
+_OVERVIEW_METHODS, _HEADLINE_METHODS = 11, 8
+"""As many as fit across the page."""
 
 
 class Cell(NamedTuple):
@@ -37,41 +40,61 @@ def standings(attempts: pd.DataFrame) -> list[dict[str, Any]]:
     ]
 
 
-def overview(cases: Sequence[Case], methods: Sequence[str]) -> Table:
+def overview(cases: Sequence[Case], methods: Sequence[str]) -> list[Table]:
     """Each method's worst row on each problem."""
     used = [method for method in methods if any(method in case.answers for case in cases)]
-    lines = []
-    for case in cases:
-        answers = [list(case.answers.get(method, {}).values()) for method in used]
-        over_ranges = any(_is_range(record) for records in answers for record in records)
-        lines.append([Cell(case.problem.name), *(_worst(own, over_ranges) for own in answers)])
-    return Table(["problem", *used], lines)
+    return [
+        Table(
+            ["problem", *block],
+            [[Cell(case.problem.name), *(_worst(case, m) for m in block)] for case in cases],
+        )
+        for block in _blocks(used, _OVERVIEW_METHODS)
+    ]
+
+
+def _blocks(methods: Sequence[str], most: int) -> list[Sequence[str]]:
+    """The fewest tables' worth of methods, of about one size."""
+    count = max(math.ceil(len(methods) / most), 1)
+    size = math.ceil(len(methods) / count)
+    return [methods[k * size : (k + 1) * size] for k in range(count)]
 
 
 def _is_range(record: Record) -> bool:
     return bool(record["t_start"] != record["t_end"])
 
 
-def _worst(records: Sequence[Record], over_ranges: bool) -> Cell:
+def _worst(case: Case, method: str) -> Cell:
+    records = list(case.answers.get(method, {}).values())
     if failed := [record for record in records if record["status"] == "failed"]:
         some = len(failed) < len(records)
         return Cell(f"{len(failed)} failed" if some else "failed", "failed", failed[0]["reason"])
-    if over_ranges:  # among dozens of rare instants, the worst error is the reference's noise
+    if any(_is_range(record) and record["ranked"] for record in records):
+        # Among dozens of rare instants, the worst error is the reference's noise.
         records = [r for r in records if _is_range(r) or r["threshold"] is None]
     ranked = [record for record in records if record["ranked"]]
     if not ranked:
         return Cell("unranked", "unranked") if records else Cell("")
-    return _error(max(ranked, key=lambda r: (not is_right(r), abs(r["rel_error"] or 0))))
+    worst = max(ranked, key=lambda r: (not is_right(r), abs(r["rel_error"] or 0)))
+    cell, mark = _error(worst), ""
+    if case.problem.failure and all(record["threshold"] is None for record in ranked):
+        mark = " †"
+    elif case.problem.failure and case.problem.time and not any(map(_is_range, ranked)):
+        mark = " *"
+    return Cell(cell.text + mark, cell.look, f"{describe(from_record(worst))}: {cell.hint}")
 
 
-def headline_table(case: Case, methods: Sequence[str]) -> Table:
+def headline_tables(case: Case, methods: Sequence[str]) -> list[Table]:
     keys = [key_of(row) for row in case.headlines]
     used = [m for m in methods if not case.answers.get(m, {}).keys().isdisjoint(keys)]
-    lines = [
-        [Cell(describe(row)), *_reference(row), *(_error(case.answers[m].get(key)) for m in used)]
-        for row, key in zip(case.headlines, keys, strict=True)
-    ]
-    return Table(["question", "reference", "95% interval", *used], lines)
+    return [_headline_table(case, block) for block in _blocks(used, _HEADLINE_METHODS)]
+
+
+def _headline_table(case: Case, methods: Sequence[str]) -> Table:
+    lines = []
+    for row in case.headlines:
+        errors = (_error(case.answers[method].get(key_of(row))) for method in methods)
+        lines.append([Cell(describe(row)), *_reference(row), *errors])
+    return Table(["question", "reference", "95% interval", *methods], lines)
 
 
 def printed_table(case: Case) -> Table:

@@ -4,6 +4,7 @@ import json
 import math
 import re
 from collections.abc import Mapping, Sequence
+from pathlib import PurePath
 from typing import Any
 
 from mcbench.errors import InputError, suggestion, warn
@@ -23,15 +24,16 @@ _SAME_POINT = 1e-3
 _MOST_LISTED = 50
 
 
-def match_lines(
-    lines: Sequence[Line], problems: Mapping[str, Problem], default_method: str
-) -> list[Row]:
-    """A row for each line that answers a question of `problems`. The others are listed."""
+def match_lines(lines: Sequence[Line], problems: Mapping[str, Problem], source: str) -> list[Row]:
+    """A row for each line that answers a question of `problems`. The others are listed.
+
+    `source` is the table's file, whose stem names the method where a line does not.
+    """
     rows: dict[tuple[Any, ...], tuple[Line, Row]] = {}
     strays = []
     for line in lines:
         try:
-            row = match_line(line, _problem(line, problems), default_method)
+            row = match_line(line, _problem(line, problems), PurePath(source).stem)
         except NoAnswer as trouble:
             strays.append(f"\n  {line.place}: {trouble}")
             continue
@@ -46,7 +48,7 @@ def match_lines(
     if not rows:
         raise InputError(f"no row matches a reference:{listing}" if strays else "it has no rows")
     if strays:
-        warn(f"{len(strays):,} of {len(lines):,} rows match no reference:{listing}")
+        warn(f"{source}: {len(strays):,} of {len(lines):,} rows match no reference:{listing}")
     return [row for _, row in rows.values()]
 
 
@@ -57,7 +59,7 @@ def match_line(line: Line, problem: Problem, default_method: str) -> Row:
     cells["quantity"] = quantity or ("pf" if problem.failure else None)
     cells["status"] = cells.get("status", "ok").casefold()
     cells["details"] = _details(cells.get("details"))
-    if "value" not in cells and cells["status"] == "ok":
+    if math.isnan(cells.get("value", math.nan)) and cells["status"] == "ok":
         cells |= {"status": "failed", "reason": cells.get("reason", "the value is empty")}
     ((question, answer),) = read_answers([cells], problem, questions(problem)).items()
     point = _point(cells.get("point"), problem)
@@ -88,6 +90,8 @@ def spelled_as(name: str, known: Sequence[str]) -> str:
 
 
 def _problem(line: Line, problems: Mapping[str, Problem]) -> Problem:
+    if line.trouble:
+        raise NoAnswer(line.trouble)
     name = line.cells.get("problem")
     if name is None:
         raise NoAnswer("it names no problem")

@@ -36,6 +36,13 @@ def read_numbers(cells: Sequence[tuple[str, str, bool]], delimiter: str) -> list
     return numbers
 
 
+def is_numeral(text: str) -> bool:
+    try:
+        return bool(_readings("", text, is_count=False))
+    except InputError:
+        return False
+
+
 def _readings(place: str, text: str, is_count: bool) -> dict[str, float]:
     """The value with each decimal mark that makes sense of the text."""
     plain = text.translate(PASTED_DASHES)

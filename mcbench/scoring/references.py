@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import os
 import shlex
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from mcbench.errors import InputError
-from mcbench.problem.loading import ProblemLike, catalog_names, load
+from mcbench.problem.loading import ProblemLike, load
 from mcbench.problem.model import Problem
 from mcbench.results.rows import to_frame
 from mcbench.results.storage import Result, read_result
+from mcbench.scoring.currency import is_run_of
 from mcbench.scoring.storage import is_scores_file
 
 if TYPE_CHECKING:
@@ -26,6 +27,11 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 SHIPPED = _PACKAGE / "reference_results"
 if not SHIPPED.is_dir():  # a checkout has them beside the package, and a wheel inside it
     SHIPPED = _PACKAGE.parent / "reference_results"
+
+
+class Truth(NamedTuple):
+    problem: Problem
+    reference: Result
 
 
 def reference(problem: ProblemLike, *, references: PathLike | None = None) -> pd.DataFrame:
@@ -52,17 +58,38 @@ def find_reference(problem: Problem, folders: Sequence[Path], spelled: ProblemLi
     paths = [folder / f"{problem.name}.parquet" for folder in folders]
     own = [str(folder) for folder in folders if folder != SHIPPED] or [str(SHIPPED)]
     trouble = f"there is no reference for {problem.name} in {' or '.join(own)}"
-    for path in filter(Path.exists, paths):
+    home = folders[-1]
+    for path in paths:
+        if not path.exists() or is_scores_file(path):
+            continue
         result = read_result(path)
         if (result.metadata["problem"], result.metadata["problem_hash"]) == (
             problem.name,
             problem.fingerprint,
         ):
             return result
-        changed = ", ".join(_settings(result.metadata["overrides"]))
-        trouble = f"{path} is stale: it was made for another version of {problem.name}"
-        trouble += f", with {changed}" if changed else ""
-    raise InputError(f"{trouble}. Make one with: {_making(problem, spelled, folders[-1])}")
+        trouble, home = _mismatch(path, result, problem, folders[-1])
+    raise InputError(f"{trouble}. Make one with: {_making(problem, spelled, home)}")
+
+
+def _mismatch(path: Path, result: Result, problem: Problem, folder: Path) -> tuple[str, Path]:
+    """Why a result is not the problem's reference, and the folder in which to make that."""
+    stale = f"is stale: it was made for another version of {problem.name}"
+    if result.metadata["overrides"] == problem.overrides:
+        return f"{path} {stale}", folder
+    theirs, ours = (
+        ", ".join(_settings(overrides)) or "no constant set"
+        for overrides in (result.metadata["overrides"], problem.overrides)
+    )
+    base = DEFAULT_OUT if folder == SHIPPED or folder.name in ("", "..") else folder
+    apart = base.with_name("-".join([base.name, *(_settings(problem.overrides) or ["baseline"])]))
+    also = "" if is_run_of(result, problem) else f" (it also {stale})"
+    quoted = shlex.quote(str(apart))
+    return (
+        f"the overrides differ: {path} was run with {theirs}, and a reference with {ours} is "
+        f"needed{also}. Keep that in another folder, and score with "
+        f"--references {quoted} --out {quoted}"
+    ), apart
 
 
 def result_files(folder: Path) -> list[Path]:
@@ -73,55 +100,12 @@ def result_files(folder: Path) -> list[Path]:
     return [path for path in paths if not path.name.startswith(".") and not is_scores_file(path)]
 
 
-def read_current(path: Path) -> Result:
-    """A result that is not stale, for when the user has not said what its problem is.
-
-    Today's problem is the catalog's of that name, or `<name>.toml` beside the result or in the
-    current folder. If there is none of these, it is the text that the result holds.
-    """
-    result = read_result(path)
-    name, stored = result.metadata["problem"], result.metadata["problem_hash"]
-    try:
-        as_stored = result.problem()
-    except InputError as error:
-        raise InputError(f"{path}: the problem in it cannot be read: {error}") from None
-    if (as_stored.name, as_stored.fingerprint) != (name, stored):
-        raise InputError(f"{path}: stale: its hash is not that of the problem in it")
-    if path.stem != name and _definitions(path.stem, path.parent):
-        raise InputError(f"{path}: it holds the results of {name}, not of {path.stem}")
-    today = _definitions(name, path.parent)
-    if today and not any(_has_hash(problem, result) for problem in today.values()):
-        raise InputError(
-            f"{path}: stale: it was made for another version of {' or '.join(today)} "
-            "(a variant needs a name of its own)"
-        )
-    return result
+def truths_by_name(results: Sequence[Result]) -> dict[str, Truth]:
+    """Of two with one name, the later."""
+    return {result.metadata["problem"]: Truth(result.problem(), result) for result in results}
 
 
-def _definitions(name: str, folder: Path) -> dict[str, Problem]:
-    """The problems that go by this name today, by where they are."""
-    places = [name] if name in catalog_names() else []
-    places += [str(path) for path in (folder / f"{name}.toml", Path(f"{name}.toml"))]
-    found = {}
-    for place in places:
-        try:
-            problem = load(place)
-        except InputError:
-            continue
-        if problem.name == name:
-            found[place] = problem
-    return found
-
-
-def _has_hash(problem: Problem, result: Result) -> bool:
-    overrides = result.metadata["overrides"]
-    return bool(
-        overrides.keys() <= problem.constants.keys()
-        and load(problem, set=overrides).fingerprint == result.metadata["problem_hash"]
-    )
-
-
-def _settings(overrides: dict[str, float]) -> list[str]:
+def _settings(overrides: Mapping[str, float]) -> list[str]:
     return [f"{name}={value!r}" for name, value in overrides.items()]
 
 
@@ -129,6 +113,6 @@ def _making(problem: Problem, spelled: ProblemLike, folder: Path) -> str:
     if isinstance(spelled, Problem):
         return f"mcbench.run(problem, samples=1e8, out={str(folder)!r})"
     words = ["mcbench", "run", os.fspath(spelled), "--samples", "1e8", "--out", str(folder)]
-    for setting in _settings(dict(problem.overrides)):
+    for setting in _settings(problem.overrides):
         words += ["--set", setting]
     return shlex.join(words)

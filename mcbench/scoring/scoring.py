@@ -1,39 +1,41 @@
 """`mcbench.score`."""
 
 import logging
-import os
 from collections.abc import Mapping, Sequence
 from importlib.metadata import entry_points
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
 from mcbench.errors import InputError, warn
-from mcbench.files import make_folder
 from mcbench.methods.answers import Method
 from mcbench.methods.registry import ENTRY_POINT_GROUP, METHODS, find_method, name_of
 from mcbench.problem.loading import Overrides, ProblemLike, catalog_names, load
 from mcbench.problem.model import Problem
-from mcbench.problem.table import located
 from mcbench.results.rows import Row
 from mcbench.results.storage import Result, cpu_name
 from mcbench.scoring.comparing import compare, key_of, samples_needed
-from mcbench.scoring.matching import match_lines, spelled_as
+from mcbench.scoring.currency import read_current
+from mcbench.scoring.folder import add_scores, identity, run_at, writable_scores
+from mcbench.scoring.given import Source, given_rows
 from mcbench.scoring.references import (
     SHIPPED,
     PathLike,
+    Truth,
     find_reference,
-    read_current,
     result_files,
     search_path,
+    truths_by_name,
 )
-from mcbench.scoring.sheets import Line, read_sheet
-from mcbench.scoring.storage import FILE_NAME, Scores, add_scores, read_scores
+from mcbench.scoring.storage import Scores
 from mcbench.scoring.timing import seconds_per_sample, warm_rows
 from mcbench.version import __version__
 
 MethodLike = str | Method
+
+PASSED_OVER = "passed_over"
+"""In a stored reference's metadata: the run that lay in the output folder and was not used."""
 
 _SLOW_OVER_TIME = ("importance", "subset")
 """They sample every time node for every range, which takes up to minutes a problem."""
@@ -41,17 +43,12 @@ _SLOW_OVER_TIME = ("importance", "subset")
 _log = logging.getLogger("mcbench")
 
 
-class _Truth(NamedTuple):
-    problem: Problem
-    reference: Result
-
-
 def score(
     problem: ProblemLike | Sequence[ProblemLike] | None = None,
     method: MethodLike | Sequence[MethodLike] | Mapping[str, MethodLike] | None = None,
     *,
     references: PathLike | None = None,
-    results: PathLike | pd.DataFrame | None = None,
+    results: Source | Sequence[Source] | None = None,
     set: Overrides | None = None,
     out: PathLike | None = None,
 ) -> pd.DataFrame:
@@ -62,7 +59,8 @@ def score(
         unless there are `results`: ours and those of installed packages.
     references: the folder of Monte Carlo results. By default the set shipped with mcbench, and
         then `out` and `mcbench-results`.
-    results: answers that were worked out elsewhere: a CSV or parquet file, or a DataFrame.
+    results: answers that were worked out elsewhere: a CSV or parquet file, a DataFrame, or a
+        list of them.
     set: new values for constants, as the references were run with.
     out: a folder whose `scores.parquet` gains the rows, for `mcbench.report`.
     """
@@ -72,17 +70,35 @@ def score(
     methods = _methods(method)
     truths = _named_references(named, search_path(references, out), set)
     given: list[Row] = []
-    if results is not None:
-        truths, given = _given(results, truths, search_path(references, out))
+    if sources := _listed(results):
+        truths, given = given_rows(sources, truths, search_path(references, out))
     elif not named:
         truths = _all_references(references)
     if clash := methods.keys() & {row.method for row in given}:
         raise InputError(f"'{min(clash)}' names both a method and rows of the results")
-    by_default = not methods and results is None
-    if by_default:
-        methods = {**METHODS, **_installed_methods()}
-    path = None if out is None else _writable_scores(Path(out))
+    usurped = frozenset((row.problem, row.method) for row in given if row.method in METHODS)
+    if usurped and out is not None:
+        names = ", ".join(sorted({repr(name) for _, name in usurped}))
+        warn(
+            f"the results bear the name of a built-in method ({names}), and a scores file holds "
+            "only the one scored last. To keep both, give them another in the column 'method'"
+        )
+    folder = None if out is None else Path(out)
+    chosen = methods if methods or sources else None
+    return score_against(truths, chosen, given, folder, usurped).frame()
 
+
+def score_against(
+    truths: Mapping[str, Truth],
+    methods: Mapping[str, Method] | None,
+    given: Sequence[Row],
+    folder: Path | None,
+    usurped: frozenset[tuple[str, str]] = frozenset(),
+) -> Scores:
+    """Score the methods (None: the default ones) and the rows given, and add all to `folder`."""
+    by_default = methods is None
+    methods = known_methods() if methods is None else methods
+    path = None if folder is None else writable_scores(folder)
     records: list[dict[str, Any]] = []
     done: dict[str, Result] = {}
     scores = Scores(records, done, [f"mcbench {__version__} on {cpu_name()}"])
@@ -96,11 +112,19 @@ def score(
                 rows += [] if label in left_out else warm_rows(own, function, label)
             if rows:
                 records += _compared(rows, truth, own)
-                done[name] = truth
+                done[name] = _as_stored(truth, folder)
     finally:  # an interrupted run keeps the problems that it finished
         if path and records:
-            add_scores(path, scores)
-    return scores.frame()
+            add_scores(path, scores, frozenset(pair for pair in usurped if pair[0] in done))
+    return scores
+
+
+def _as_stored(truth: Result, folder: Path | None) -> Result:
+    """So that a report does not take a run for news when another reference was chosen over it."""
+    run = run_at(folder / f"{truth.metadata['problem']}.parquet") if folder else None
+    if run is None or identity(run) == identity(truth):
+        return truth
+    return Result(truth.rows, {**truth.metadata, PASSED_OVER: identity(run)})
 
 
 def _compared(rows: Sequence[Row], truth: Result, problem: Problem) -> list[dict[str, Any]]:
@@ -133,9 +157,9 @@ def _methods(given: Any) -> dict[str, Method]:
     return methods
 
 
-def _installed_methods() -> dict[str, Method]:
-    """One broken package must not stop a run that did not ask for it."""
-    methods = {}
+def known_methods() -> dict[str, Method]:
+    """Ours and those installed. One broken package must not stop a run that did not ask for it."""
+    methods = dict(METHODS)
     for name in sorted(entry_points(group=ENTRY_POINT_GROUP).names):
         try:
             methods[name] = find_method(name)
@@ -146,17 +170,17 @@ def _installed_methods() -> dict[str, Method]:
 
 def _named_references(
     named: Sequence[ProblemLike], folders: Sequence[Path], overrides: Overrides | None = None
-) -> dict[str, _Truth]:
-    truths: dict[str, _Truth] = {}
+) -> dict[str, Truth]:
+    truths: dict[str, Truth] = {}
     for spelled in named:
         problem = load(spelled, set=overrides)
-        truth = _Truth(problem, find_reference(problem, folders, spelled))
+        truth = Truth(problem, find_reference(problem, folders, spelled))
         if truths.setdefault(problem.name, truth).problem.fingerprint != problem.fingerprint:
             raise InputError(f"two different problems have the name '{problem.name}'")
     return truths
 
 
-def _all_references(references: PathLike | None) -> dict[str, _Truth]:
+def _all_references(references: PathLike | None) -> dict[str, Truth]:
     if references is None:
         return _named_references(catalog_names(), [SHIPPED])
     results = [read_current(path) for path in result_files(Path(references))]
@@ -165,59 +189,5 @@ def _all_references(references: PathLike | None) -> dict[str, _Truth]:
             f"{references}: there are no references in this folder. "
             f"Make one with: mcbench run PROBLEM --out {references}"
         )
-    return _by_name(sorted(results, key=lambda r: (r.metadata["problem"], r.metadata["samples"])))
-
-
-def _by_name(results: Sequence[Result]) -> dict[str, _Truth]:
-    """Of two with one name, the later."""
-    return {result.metadata["problem"]: _Truth(result.problem(), result) for result in results}
-
-
-def _given(
-    results: PathLike | pd.DataFrame, truths: dict[str, _Truth], folders: Sequence[Path]
-) -> tuple[dict[str, _Truth], list[Row]]:
-    """The rows of a table of answers, and the references for them."""
-    source = results if isinstance(results, pd.DataFrame) else Path(results)
-    label = os.fspath(source) if isinstance(source, Path) else "results"
-    with located(label):
-        lines = read_sheet(source)
-        if len(truths) == 1:
-            lines = [Line(line.place, {"problem": min(truths), **line.cells}) for line in lines]
-        if lines and not any("problem" in line.cells for line in lines):
-            raise InputError("it has no column 'problem': add one, or name the one problem")
-    truths = truths or _mentioned_references(lines, folders)
-    with located(label):
-        problems = {name: truth.problem for name, truth in truths.items()}
-        return truths, match_lines(lines, problems, Path(label).stem)
-
-
-def _mentioned_references(lines: Sequence[Line], folders: Sequence[Path]) -> dict[str, _Truth]:
-    """A name in a table is looked up among the references, and never opened as a path."""
-    paths = {
-        path.stem: path
-        for folder in reversed(folders)
-        if folder.is_dir()
-        for path in result_files(folder)
-    }
-    spelled = dict.fromkeys(line.cells.get("problem", "") for line in lines)
-    names = [spelled_as(name, list(paths)) for name in spelled]
-    if missing := [name for name in names if name and name not in paths]:
-        warn(
-            f"there is no reference for {', '.join(map(repr, missing[:5]))}. "
-            f"Make one with: mcbench run PROBLEM --samples 1e8 --out {folders[-1]}"
-        )
-    return _by_name([read_current(paths[name]) for name in names if name in paths])
-
-
-def _writable_scores(folder: Path) -> Path:
-    """Finds out now, and not after the work, whether the scores can be kept."""
-    make_folder(folder)
-    if not os.access(folder, os.W_OK):
-        raise InputError(f"{folder}: cannot write in this folder")
-    path = folder / FILE_NAME
-    if path.exists():
-        try:
-            read_scores(path)
-        except InputError as error:
-            raise InputError(f"{error}. Move it away, or choose another folder") from None
-    return path
+    results.sort(key=lambda result: (result.metadata["problem"], result.metadata["samples"]))
+    return truths_by_name(results)

@@ -3,6 +3,7 @@
 import csv
 import difflib
 import io
+import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -11,12 +12,12 @@ from typing import Any
 
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from mcbench.errors import InputError, warn
 from mcbench.problem.decoding import decode
 from mcbench.results.rows import COLUMNS, COUNT_COLUMNS, NUMBER_COLUMNS, Question
-from mcbench.scoring.numerals import read_numbers
+from mcbench.results.storage import open_parquet
+from mcbench.scoring.numerals import is_numeral, read_numbers
 from mcbench.scoring.storage import SCHEMA
 
 _DELIMITERS = ",;\t|"
@@ -26,6 +27,7 @@ _VALUE_NAMES = ("value", "pf")
 _KNOWN = {name.replace("_", ""): name for name in (*SCHEMA.names, "pf", "source")}
 _DECISIVE = ("problem", "method", "point", *Question._fields)
 """Were one of these misspelt and passed over, answers would be scored on the wrong question."""
+_FOOTER = re.compile(r"((grand |sub)?totals?|sum|average):?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,8 @@ class Line:
     place: str
     cells: dict[str, Any]
     """By result column; empty cells are left out."""
+    trouble: str | None = None
+    """Why it is no answer at all, as a footer is not."""
 
 
 def read_sheet(source: Path | pd.DataFrame) -> list[Line]:
@@ -45,8 +49,8 @@ def read_sheet(source: Path | pd.DataFrame) -> list[Line]:
         raise InputError(f"cannot read this file: {error.strerror}") from None
     if data.startswith(b"PAR1"):
         try:
-            file = pq.ParquetFile(pa.BufferReader(data), page_checksum_verification=True)
-            frame = file.read(use_threads=False).to_pandas(ignore_metadata=True)
+            table = open_parquet(source).read(use_threads=False)
+            frame = table.to_pandas(ignore_metadata=True, use_threads=False)
         except (OSError, ValueError, pa.ArrowException):
             raise InputError("cannot read this file: it is cut short or damaged") from None
         return _from_frame(frame)
@@ -132,9 +136,13 @@ def _lines(
         cells = {name: text for name, text in zip(names, texts, strict=False) if text}
         if "pf" in cells:
             cells = {"quantity": "pf", "value": cells["pf"], **cells}
+        cells = {k: v for k, v in cells.items() if k in (*COLUMNS, "source")}
+        if trouble := _trouble(next(filter(None, texts)), cells):
+            lines.append(Line(place, {}, trouble))
+            continue
         if len(row) < len(names) and "value" in cells and set(names[len(row) :]) & {*_DECISIVE}:
             warn(f"{place} has fewer cells than the header; the last are taken as empty")
-        lines.append(Line(place, {k: v for k, v in cells.items() if k in (*COLUMNS, "source")}))
+        lines.append(Line(place, cells))
     numerals = [
         (line, column)
         for line in lines
@@ -146,8 +154,29 @@ def _lines(
         delimiter,
     )
     for (line, column), number in zip(numerals, numbers, strict=True):
+        if column == "value" and math.isnan(number) and "reason" not in line.cells:
+            line.cells["reason"] = f"the value is '{line.cells[column]}', which is not a number"
         line.cells[column] = number
     return lines
+
+
+def _trouble(first: str, cells: dict[str, str]) -> str | None:
+    """What shows a line to be a footer or a remark. A mistyped figure is not passed over."""
+    for column in NUMBER_COLUMNS:
+        if (text := cells.get(column)) is None:
+            continue
+        if column in Question._fields:
+            # Taken for an empty cell, a spreadsheet's error would pick the default question.
+            is_words = not is_numeral(text) or (text[0] == "#" and text.upper() != "#N/A")
+        else:
+            is_words = text == first and not is_numeral(text) and not re.search(r"\d", text)
+        if is_words:
+            return f"{column}: '{text[:60]}' is not a number"
+    names_a_question = any(column in cells for column in _DECISIVE if cells.get(column) != first)
+    is_label = first not in (cells.get("problem"), cells.get("response"))
+    if not cells or (_FOOTER.fullmatch(first) and is_label and not names_a_question):
+        return f"'{first[:60]}' is no answer"
+    return None
 
 
 def _tidy(cell: str) -> str:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 import json
-import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,18 +11,16 @@ from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
-from filelock import FileLock
 
-from mcbench.errors import InputError, McbenchError
+from mcbench.errors import InputError
 from mcbench.files import write_atomically
 from mcbench.results import storage
 from mcbench.results.rows import COLUMNS, from_record, to_record
-from mcbench.results.storage import Result
+from mcbench.results.storage import Result, open_parquet
 
 if TYPE_CHECKING:
     import pandas as pd
 
-FILE_NAME = "scores.parquet"
 FORMAT_VERSION = 1
 METADATA_KEY = b"mcbench.scores"
 CHECKSUM_KEY = b"mcbench.scores.sha256"
@@ -39,9 +36,6 @@ SCHEMA = pa.schema(
     ]
 )
 _PANDAS_TYPES = {pa.float64(): "float64", pa.int64(): "Int64", pa.bool_(): "boolean"}
-_IDENTITY = ("problem_hash", "seed", "samples", "stream")
-
-_log = logging.getLogger("mcbench")
 
 
 @dataclass(frozen=True)
@@ -68,8 +62,7 @@ class Scores:
 
 def is_scores_file(path: Path) -> bool:
     try:
-        with path.open("rb") as source:
-            return METADATA_KEY in (pq.read_metadata(source).metadata or {})
+        return METADATA_KEY in (open_parquet(path).metadata.metadata or {})
     except (OSError, ValueError, pa.ArrowException):
         return False
 
@@ -77,9 +70,8 @@ def is_scores_file(path: Path) -> bool:
 def read_scores(path: Path) -> Scores:
     """Raises `InputError` for a file that is missing, cut, foreign or from a later release."""
     try:
-        with path.open("rb") as source:
-            file = pq.ParquetFile(source, page_checksum_verification=True)
-            table, stored = file.read(use_threads=False), file.metadata.metadata or {}
+        file = open_parquet(path)
+        table, stored = file.read(use_threads=False), file.metadata.metadata or {}
         if METADATA_KEY not in stored:
             raise InputError("it was not written by 'mcbench score'")
         metadata = json.loads(stored[METADATA_KEY])
@@ -100,40 +92,7 @@ def read_scores(path: Path) -> Scores:
     raise InputError(f"{path}: cannot read scores from this file: {cause}")
 
 
-def add_scores(path: Path, new: Scores) -> None:
-    """Put `new` in the file, beside whatever earlier scores it does not supersede."""
-    try:
-        with FileLock(path.with_name(f".{path.name}.lock")):
-            _write(path, _merged(read_scores(path), new) if path.exists() else new)
-    except OSError as error:
-        raise McbenchError(f"{path}: cannot write this file: {error.strerror}") from None
-    _log.info("wrote %s", path)
-
-
-def _merged(old: Scores, new: Scores) -> Scores:
-    redone = {(record["problem"], record["method"]) for record in new.records}
-    outdated = {
-        name
-        for name in old.references.keys() & new.references.keys()
-        if any(
-            old.references[name].metadata[k] != new.references[name].metadata[k] for k in _IDENTITY
-        )
-    }
-    for name in sorted(outdated):
-        _log.info("%s has a new reference, so its earlier scores are dropped", name)
-    kept = [
-        record
-        for record in old.records
-        if record["problem"] not in outdated and (record["problem"], record["method"]) not in redone
-    ]
-    if not kept:
-        return new
-    _log.info("keeping %s earlier rows of other problems or methods", f"{len(kept):,}")
-    made_with = list(dict.fromkeys([*old.made_with, *new.made_with]))
-    return Scores([*kept, *new.records], {**old.references, **new.references}, made_with)
-
-
-def _write(path: Path, scores: Scores) -> None:
+def write_scores(path: Path, scores: Scores) -> None:
     metadata = {
         "format_version": FORMAT_VERSION,
         "made_with": list(scores.made_with),

@@ -15,7 +15,8 @@ from mcbench.problem.loading import catalog_names
 from mcbench.results.rows import Row
 from mcbench.results.storage import Result
 from mcbench.scoring.agreement import worst_disagreement
-from mcbench.scoring.references import SHIPPED, PathLike, read_current, result_files
+from mcbench.scoring.currency import checked_against, read_intact, staleness
+from mcbench.scoring.references import SHIPPED, PathLike, result_files
 from mcbench.scoring.wording import describe
 from mcbench.simulate.chunks import chunk_size, chunks
 from mcbench.simulate.replay import replay
@@ -33,6 +34,7 @@ def verify(folder: PathLike | None = None) -> pd.DataFrame:
     """Check the results in a folder (or one file); by default, the shipped references.
 
     Gives a row for each file, whose `status` is `ok`, or `failed` with a `reason`.
+    `checked_against` says where its problem was found: the catalog, a file, or only its own text.
     """
     import pandas as pd
 
@@ -51,9 +53,13 @@ def verdicts(folder: PathLike | None) -> list[dict[str, Any]]:
 
 
 def _verdict(path: Path) -> dict[str, Any]:
-    cells: dict[str, Any] = {"file": path.name, "samples": None, "fresh_samples": None}
+    cells: dict[str, Any] = {"file": path.name}
+    cells |= dict.fromkeys(("checked_against", "samples", "fresh_samples"))
     try:
-        result = read_current(path)
+        result = read_intact(path)
+        cells["checked_against"], is_current = checked_against(result, path.parent)
+        if not is_current:
+            raise InputError(staleness(cells["checked_against"]))
         cells["samples"] = result.metadata["samples"]
         _require_replay(result)
         fresh = _fresh_rows(result)

@@ -10,6 +10,7 @@ from mcbench.scoring.comparing import ACCURACY, FEWEST_FAILURES, WIDEST_INTERVAL
 LEGEND = {
     "score": f"the share of questions answered within {ACCURACY:.0%} or within the reference's "
     "noise. Failed and unanswered ones count as wrong, and each problem weighs the same.",
+    "answered": "rows with a value, the unranked ones included.",
     "unanswered": "questions that another method attempted and this one did not.",
     "unranked": f"rows whose reference has too few failures (under {FEWEST_FAILURES}) or an "
     f"interval wider than ±{WIDEST_INTERVAL:.0%}. They count in no score or error.",

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import mcbench
+from mcbench.reporting import tables
 from mcbench.reporting.cases import cases_of
 from mcbench.reporting.cost_chart import cost_chart
 from mcbench.reporting.grid_chart import grid_chart
@@ -170,3 +171,41 @@ def test_the_cost_chart_puts_a_method_at_its_cost_and_error(du):
     assert median.get_xydata().tolist() == [[0.25, 0.02]]
     cost, error = monte_carlo.get_data()
     assert error**2 * cost == pytest.approx(0.01**2)
+
+
+def test_right_moments_do_not_hide_a_wrong_pf(tmp_path):
+    problem = mcbench.define(
+        "skewed",
+        variables={"x": {"dist": "exponential", "mean": 1}},
+        time={"name": "t", "start": 1, "stop": 2, "step": 0.5},
+        model={"y": "x * t"},
+        failure={"response": "y", "above": 8},
+        moments={"responses": ["y"]},
+    )
+    mcbench.run(problem, samples=1e5, out=tmp_path)
+    methods = ["fosm", "form", "quadrature"]
+    mcbench.score(problem, methods, out=tmp_path)
+    (table,) = tables.overview(cases_of(read_scores(tmp_path / "scores.parquet")), methods)
+    ((_, fosm, _, quadrature),) = table.lines
+    assert (fosm.text, fosm.look) == ("−93% *", "wrong")  # Φ(−3) against exp(−4)
+    assert fosm.hint.startswith("pf of y, threshold 8, at 2")
+    assert quadrature.look == "right" and quadrature.text.endswith("†")
+
+
+def test_many_methods_are_spread_over_tables_with_the_users_first(tmp_path):
+    own = [f"own {k}" for k in range(13)]
+    answers = pd.DataFrame({"method": own, "value": 1e-4})
+    mcbench.score("shaft", "fosm", results=answers, out=tmp_path)
+    texts = Page(mcbench.report(out=tmp_path)).texts
+    for first, fixed in (("problem", 1), ("question", 3)):
+        starts = [i + fixed for i, text in enumerate(texts) if text == first][:2]
+        assert [name for i in starts for name in texts[i : i + 7]] == [*own, "fosm"]
+
+
+@pytest.mark.parametrize(("speedup", "error"), [(1e7, 50.0), (1e-4, 1e-9)])
+def test_no_mark_of_the_cost_chart_touches_an_edge(du, speedup, error):
+    frame = du.frame().query("method == 'envelope' and t_start < t_end")
+    (chart,) = cost_chart(attempts_by_kind(frame.assign(speedup=speedup, rel_error=error)), LOOKS)
+    (axes,) = chart.figure.axes
+    place = (axes.transData - axes.transAxes).transform(axes.lines[1].get_xydata())
+    assert np.all((place > 0.04) & (place < 0.96))

@@ -76,6 +76,20 @@ def test_the_command_in_the_message_makes_the_missing_reference(command, drift):
     assert command(*words).status == 0
 
 
+def test_other_overrides_are_named_and_the_advice_spares_the_baseline(command, drift):
+    baseline = Path("refs/drift.parquet").read_bytes()
+    words = ("score", drift, "--method", "fosm", "--set", "spread=0.4", "--references", "refs")
+    refusal = command(*words)
+    assert refusal.status == 2
+    assert "overrides differ" in refusal.err and "stale" not in refusal.err
+    scoring, _, running = refusal.err.partition("score with ")[2].partition(". Make one with: ")
+    assert command(*shlex.split(running)[1:], "--samples", "1e4").status == 0
+    assert command(*words, *shlex.split(scoring)).status == 0
+    assert Path("refs/drift.parquet").read_bytes() == baseline
+    drift.write_text(drift.read_text().replace("20.0", "21.0"))
+    assert "also is stale" in command(*words).err
+
+
 def test_a_stale_reference_is_refused_but_a_comment_makes_none_stale(command, drift):
     drift.write_text("# a comment\n" + drift.read_text())
     assert len(mcbench.reference(drift, references="refs"))

@@ -96,6 +96,53 @@ def test_no_probability_is_a_failed_row(value):
     assert list(scored(f"problem,value\nshaft,{value}\ntube,5e-6\n").status) == ["failed", "ok"]
 
 
+@pytest.mark.parametrize("cell", ["#DIV/0!", "Inf", "n/a"])
+def test_a_cell_that_holds_no_number_is_quoted(cell):
+    assert f"'{cell}'" in scored(f"problem,value\nshaft,{cell}\n").reason[0]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "threshold,t_end,value\n0.27,215.1,0.007\nTotal,,\n",
+        "threshold,t_end,value\n0.27,215.1,0.007\nChecked in 2024,,2 rows\n",
+        "threshold,t_end,value\n0.27,215.1,0.007\n0.27,#REF!,0.001\n",
+        "value,seconds\n0.007,1\nThe end,\n",
+        "method,value\nmine,0.007\nTotal,0.007\n",
+        "case,value\nfirst,0.007\nSum:,0.007\n",
+    ],
+)
+def test_a_footer_is_a_row_that_matches_no_reference(command, text):
+    Path("mine.csv").write_text(text)
+    outcome = command("score", "fourbar-sine", "--results", "mine.csv", "--format", "json")
+    assert [row["value"] for row in outcome.rows] == [0.007]
+    assert "mine.csv: 1 of 2 rows match no reference:\n  line 3: " in outcome.err
+
+
+def test_every_file_of_results_is_scored(command):
+    Path("a.csv").write_text("problem,value\nshaft,1e-4\n")
+    Path("b.csv").write_text("problem,value\nshaft,2e-4\ntube,5e-6\n")
+    Path("c.csv").write_text("problem,method,value\nshaft,a,3e-4\n")
+    rows = command("score", "--results", "a.csv", "--results", "b.csv", "--format", "json").rows
+    assert [(row["method"], row["value"]) for row in rows] == [
+        ("a", 1e-4),
+        ("b", 2e-4),
+        ("b", 5e-6),
+    ]
+    refusal = command("score", "--results", "a.csv", "--results", "c.csv")
+    assert refusal.status == 2 and "a.csv and c.csv both answer" in refusal.err
+
+
+def test_results_under_a_built_in_name_replace_nothing_silently(command):
+    (ours,) = command("score", "shaft", "--method", "form", "--format", "json").rows
+    Path("form.csv").write_text("pf\n0.5\n")
+    outcome = command("score", "shaft", "--results", "form.csv")
+    copy = Path("mcbench-results/_replaced/earlier-scores.1.parquet")
+    assert "built-in method ('form')" in outcome.err and str(copy) in outcome.err
+    assert list(pd.read_parquet(copy).value) == [ours["value"]]
+    assert list(pd.read_parquet("mcbench-results/scores.parquet").value) == [0.5]
+
+
 def test_rows_that_match_no_reference_are_listed(command):
     Path("mine.csv").write_text(
         "problem,quantity,response,threshold,t_end,point,value\n"

@@ -14,7 +14,8 @@ import mcbench
 from mcbench.methods import ledger, registry
 from mcbench.scoring import scoring
 from mcbench.scoring.leaderboard import attempts_by_kind, leaderboard
-from mcbench.scoring.storage import METADATA_KEY, read_scores
+from mcbench.scoring.sheets import read_sheet
+from mcbench.scoring.storage import METADATA_KEY, is_scores_file, read_scores
 
 VERSION_1 = Path(__file__).parents[1] / "data" / "version-1"
 SCORES = Path("mcbench-results/scores.parquet")
@@ -173,8 +174,42 @@ def test_scores_add_up_until_they_are_superseded(drift):
     mcbench.score(drift, "fosm", references="refs", out=out)
     assert stored() == {("shaft", "a"), ("shaft", "b"), ("drift", "fosm")}
     mcbench.run(drift, samples=1e4, out=out)
-    mcbench.score(drift, "hdrm", out=out)
+    with pytest.warns(mcbench.McbenchWarning, match="scores of fosm are dropped"):
+        mcbench.score(drift, "hdrm", out=out)
+    assert "fosm" in set(pd.read_parquet(out / "_replaced/earlier-scores.1.parquet").method)
     assert stored() == {("shaft", "a"), ("shaft", "b"), ("drift", "hdrm")}
+
+
+def test_a_problem_named_scores_keeps_its_run_and_displaces_no_scores(command, drift):
+    command("score", drift, "--method", "fosm", "--references", "refs")
+    Path("scores.toml").write_text(drift.read_text())
+    assert "there is no reference for scores" in command("score", "scores.toml").err
+    command("run", "scores.toml", "--samples", "1e4")
+    run = SCORES.read_bytes()
+    outcome = command("score", "scores.toml", "--method", "hdrm")
+    aside = SCORES.parent / "_scores" / SCORES.name
+    assert outcome.status == 0 and str(aside) in outcome.err
+    assert command("report").status == command("verify", SCORES.parent).status == 0
+    assert set(pd.read_parquet(aside).method) == {"fosm", "hdrm"}
+    assert SCORES.read_bytes() == run
+
+
+def test_arrow_is_never_given_a_python_object_to_read_from(monkeypatch):
+    opened, real = [], pq.ParquetFile
+
+    def watched(source, **options):
+        opened.append(sys._getframe(1).f_code.co_name)
+        return real(source, **options)
+
+    monkeypatch.setattr(pq, "ParquetFile", watched)
+    path = VERSION_1 / "scores.parquet"
+    assert is_scores_file(path) and read_scores(path).records and read_sheet(path)
+    assert opened == ["open_parquet"] * 3
+
+
+def test_the_leaderboard_says_what_answered_counts(command, drift):
+    out = command("score", drift, "--method", "fosm", "--references", "refs").out
+    assert "answered: rows with a value, the unranked ones included" in out
 
 
 def test_an_interrupted_run_keeps_the_problems_that_it_finished():

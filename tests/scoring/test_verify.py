@@ -88,11 +88,30 @@ def test_a_bad_file_is_named_and_the_others_are_still_checked(command, drift, da
 
 def test_a_result_of_yesterdays_catalog_is_stale():
     Path("old").mkdir()
-    Path("edited.toml").write_text(mcbench.show("shaft").replace("d = 24.42", "d = 24.5"))
-    mcbench.run("edited.toml", samples=1e4, out="old")
+    Path("shaft.toml").write_text(mcbench.show("shaft").replace("d = 24.42", "d = 24.5"))
+    mcbench.run("shaft.toml", samples=1e4, out="old")
+    Path("shaft.toml").unlink()
     mcbench.run("shaft", samples=1e4, set={"d": 24.5}, out="set")
     assert "stale" in mcbench.verify("old").reason[0]
-    assert mcbench.verify("set").status[0] == "ok"
+    (current,) = mcbench.verify("set").itertuples()
+    assert (current.status, current.checked_against) == ("ok", "the catalog")
+
+
+@pytest.mark.parametrize("file", ["other.toml", "refs/other.toml"])
+def test_a_problem_is_found_by_its_name_in_any_file_and_the_row_says_where(drift, file):
+    def verdict():
+        (row,) = mcbench.verify("refs").itertuples()
+        return row.status, row.checked_against
+
+    text = 'name = "drift"\n' + drift.read_text()
+    drift.unlink()
+    Path("broken.toml").write_text("[oops")
+    Path("folder.toml").mkdir()
+    assert verdict() == ("ok", "only the text it holds")
+    Path(file).write_text(text)
+    assert verdict() == ("ok", str(Path(file)))
+    Path(file).write_text(text.replace("20.0", "21.0"))
+    assert verdict() == ("failed", str(Path(file)))
 
 
 def test_only_a_fresh_seed_finds_counts_that_went_wrong_after_the_first_chunk():

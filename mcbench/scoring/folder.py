@@ -1,0 +1,124 @@
+"""The scores in an output folder: where they are, how they add up, and what is set aside."""
+
+import itertools
+import logging
+import os
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock
+
+from mcbench.errors import InputError, McbenchError, warn
+from mcbench.files import make_folder, write_atomically
+from mcbench.results.storage import Result, read_result
+from mcbench.scoring.storage import Scores, is_scores_file, read_scores, write_scores
+
+FILE_NAME = "scores.parquet"
+SHELF = "_replaced"
+
+_log = logging.getLogger("mcbench")
+
+
+def identity(result: Result) -> list[Any]:
+    """What is the same in two results only if their rows are."""
+    return [result.metadata[key] for key in ("problem_hash", "seed", "samples", "stream")]
+
+
+def run_at(path: Path) -> Result | None:
+    try:
+        return read_result(path)
+    except InputError:
+        return None
+
+
+def scores_path(folder: Path) -> Path:
+    """Where a folder's scores are, or belong. They give way to a problem that is named `scores`."""
+    usual, aside = folder / FILE_NAME, folder / "_scores" / FILE_NAME
+    if not usual.exists():
+        return aside if aside.exists() else usual
+    if run_at(usual) is None:
+        return usual
+    if not aside.parent.exists():
+        make_folder(aside.parent)
+        _log.info("%s is the run of a problem, so the scores go in %s", usual, aside)
+        shelved = filter(is_scores_file, (folder / SHELF).glob(f"{usual.stem}.*.parquet"))
+        if displaced := max(shelved, key=os.path.getmtime, default=None):
+            write_atomically(aside, displaced.read_bytes())
+            _log.info("they carry on from %s, which that run set aside", displaced)
+    return aside
+
+
+def writable_scores(folder: Path) -> Path:
+    """Finds out now, and not after the work, whether the scores can be kept."""
+    make_folder(folder)
+    if not os.access(folder, os.W_OK):
+        raise InputError(f"{folder}: cannot write in this folder")
+    path = scores_path(folder)
+    if path.exists():
+        try:
+            read_scores(path)
+        except InputError as error:
+            raise InputError(f"{error}. Move it away, or choose another folder") from None
+    return path
+
+
+def add_scores(path: Path, new: Scores, usurped: frozenset[tuple[str, str]]) -> None:
+    """Put `new` in the file, beside whatever earlier scores it does not supersede.
+
+    `usurped` has each (problem, method) whose new rows only bear that method's name. If rows go
+    that were not made again, a copy of the file is kept.
+    """
+    try:
+        with FileLock(path.with_name(f".{path.name}.lock")):
+            if path.exists():
+                old = read_scores(path)
+                _save_what_goes(path, old, new, usurped)
+                new = _merged(old, new)
+            write_scores(path, new)
+    except OSError as error:
+        raise McbenchError(f"{path}: cannot write this file: {error.strerror}") from None
+    _log.info("wrote %s", path)
+
+
+def _pairs(scores: Scores) -> set[tuple[str, str]]:
+    return {(record["problem"], record["method"]) for record in scores.records}
+
+
+def _outdated(old: Scores, new: Scores) -> set[str]:
+    shared = old.references.keys() & new.references.keys()
+    return {n for n in shared if identity(old.references[n]) != identity(new.references[n])}
+
+
+def _save_what_goes(
+    path: Path, old: Scores, new: Scores, usurped: frozenset[tuple[str, str]]
+) -> None:
+    outdated = _outdated(old, new)
+    dropped = {pair for pair in _pairs(old) - _pairs(new) if pair[0] in outdated}
+    losses = {
+        "are dropped, since the reference has changed": dropped,
+        "give way to results of the same name": _pairs(old) & usurped,
+    }
+    if not any(losses.values()):
+        return
+    make_folder(path.parent / SHELF)
+    names = (path.parent / SHELF / f"earlier-scores.{k}.parquet" for k in itertools.count(1))
+    copy = next(name for name in names if not name.exists())
+    write_atomically(copy, path.read_bytes())
+    for fate, pairs in losses.items():
+        for problem, own in itertools.groupby(sorted(pairs), key=lambda pair: pair[0]):
+            methods = ", ".join(method for _, method in own)
+            warn(f"{problem}: the scores of {methods} {fate}. They are kept in {copy}")
+
+
+def _merged(old: Scores, new: Scores) -> Scores:
+    redone, outdated = _pairs(new), _outdated(old, new)
+    kept = [
+        record
+        for record in old.records
+        if record["problem"] not in outdated and (record["problem"], record["method"]) not in redone
+    ]
+    if not kept:
+        return new
+    _log.info("keeping %s earlier rows of other problems or methods", f"{len(kept):,}")
+    made_with = list(dict.fromkeys([*old.made_with, *new.made_with]))
+    return Scores([*kept, *new.records], {**old.references, **new.references}, made_with)
