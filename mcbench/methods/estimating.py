@@ -39,7 +39,7 @@ def estimate(
 
 
 def estimate_rows(problem: Problem, method: str | Method, *, name: str | None = None) -> list[Row]:
-    """A row for each question and grid point, and the rows that bound each question over the grid.
+    """For each question, the rows that bound it over the grid and then a row for each point.
 
     `evaluations` and `seconds` are those of the whole call, since the rows share their work.
     """
@@ -67,10 +67,10 @@ def estimate_rows(problem: Problem, method: str | Method, *, name: str | None = 
             Row(**shared, **question._asdict(), **answer, point=point or None)
             for point, answer in zip(problem.grid, across, strict=True)
         ]
-        rows += own
         if problem.intervals:
             bounds = bound_rows(own, _simultaneous(own))
             rows += [dataclasses.replace(row, samples=None) for row in bounds]
+        rows += own
     return rows
 
 

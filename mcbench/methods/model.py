@@ -13,7 +13,7 @@ from mcbench.errors import InputError, suggestion
 from mcbench.formula.graph import Node, symbols_in
 from mcbench.methods.space import StandardSpace
 from mcbench.methods.surface import Surface
-from mcbench.problem.model import Problem
+from mcbench.problem.loading import ProblemLike, load
 
 
 @functools.lru_cache(maxsize=256)
@@ -31,7 +31,8 @@ class Model:
     is NaN.
     """
 
-    def __init__(self, problem: Problem, response: str | None = None) -> None:
+    def __init__(self, problem: ProblemLike, response: str | None = None) -> None:
+        problem = load(problem)
         if problem.intervals:
             raise InputError(
                 f"{problem.name} has interval variables: pass problem.at(point) for a point of "

@@ -48,12 +48,25 @@ def _records(returned: Any) -> Iterable[Mapping[str, Any]]:
                 "a method returns a number, a DataFrame or mappings of result columns, "
                 f"not {type(record).__name__}"
             )
-        yield record
+        yield _pf_as_value(record) if "pf" in record else record
+
+
+def _pf_as_value(record: Mapping[str, Any]) -> Mapping[str, Any]:
+    """`pf` is short for a `value` whose quantity is pf."""
+    cells = {column: cell for column, cell in record.items() if not _is_missing(cell)}
+    if "pf" not in cells and "value" in cells:
+        return cells
+    if "value" in cells or cells.get("quantity", "pf") != "pf":
+        raise NoAnswer("an answer with 'pf' can have no 'value' and no other quantity")
+    cells.pop("pf", None)
+    return cells | {"quantity": "pf", "value": record["pf"]}
 
 
 def _match(record: Mapping[str, Any], problem: Problem, asked: Sequence[Question]) -> Question:
     """The one question that fits the columns given."""
     given = {k: record[k] for k in Question._fields if not _is_missing(record.get(k))}
+    if problem.failure and given.get("response") in (None, problem.failure.response):
+        given.setdefault("quantity", "pf")
     fitting = [q for q in asked if all(_same(getattr(q, k), v) for k, v in given.items())]
     if (time := problem.time) and not {"t_start", "t_end"} <= given.keys():
         # A pf is over the range from the start unless told otherwise, and to the stop.

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Callable
 from importlib.metadata import entry_points
 from pathlib import Path
+from types import ModuleType
 
 from mcbench.errors import InputError, suggestion
 from mcbench.methods.answers import Method
@@ -23,6 +24,8 @@ from mcbench.methods.sorm import sorm
 from mcbench.methods.subset import subset
 
 ENTRY_POINT_GROUP = "mcbench.methods"
+_LONGEST_STEM = 200
+"""File systems refuse to look for a much longer name."""
 
 METHODS: dict[str, Method] = {
     "fosm": fosm,
@@ -40,7 +43,7 @@ METHODS: dict[str, Method] = {
 
 
 def find_method(name: str) -> Method:
-    """The method with this name, or the function at `package.module:function`."""
+    """The method with this name, or the function at `package.module:function` or `file.py:f`."""
     if not isinstance(name, str):
         raise InputError(f"a method is a name or a function, not {name!r}")
     if name in METHODS:
@@ -50,6 +53,12 @@ def find_method(name: str) -> Method:
     installed = entry_points(group=ENTRY_POINT_GROUP)
     if name in installed.names:
         return _loaded(name, installed[name].load)
+    module = name.removesuffix(".py")
+    if len(module) < _LONGEST_STEM and Path(f"{module}.py").is_file():
+        spelled = module if module.isidentifier() else f"{module}.py"
+        raise InputError(
+            f"unknown method '{name}'; for a function in {module}.py, write {spelled}:function"
+        )
     hint = suggestion(name, [*METHODS, *sorted(installed.names)])
     raise InputError(f"unknown method '{name}'{hint} (your own is package.module:function)")
 
@@ -74,10 +83,23 @@ def _loaded(name: str, load: Callable[[], object]) -> Method:
 
 
 def _import(name: str) -> object:
-    module, _, attribute = name.partition(":")
-    # A console script, unlike `python -m`, does not look in the current folder. It stays on the
-    # path, last, because the method may import its neighbours when it is called.
-    if (folder := str(Path.cwd())) not in sys.path:
-        sys.path.append(folder)
+    place, _, attribute = name.rpartition(":")
+    file = Path(place)
+    if file.suffix == ".py" and file.is_file():
+        module = _import_from(file.resolve().parent, file.resolve().stem)
+        if not (module.__file__ and file.samefile(module.__file__)):
+            raise ImportError(f"another module is called {module.__name__}: rename {file}")
+    elif file.suffix == ".py" and not Path(place.removesuffix(".py")).is_dir():
+        raise FileNotFoundError(f"there is no file {file}")
+    else:
+        module = _import_from(Path.cwd(), place)
+    return functools.reduce(getattr, attribute.split("."), module)
+
+
+def _import_from(folder: Path, module: str) -> ModuleType:
+    # A console script, unlike `python -m`, does not look in the current folder. The folder stays
+    # on the path, last, because the method may import its neighbours when it is called.
+    if str(folder) not in sys.path:
+        sys.path.append(str(folder))
     importlib.invalidate_caches()
-    return functools.reduce(getattr, attribute.split("."), importlib.import_module(module))
+    return importlib.import_module(module)

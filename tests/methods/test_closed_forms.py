@@ -161,3 +161,11 @@ def test_quadrature_at_each_report_time():
     laws = [stats.lognorm(t) for t in (0.5, 1)]
     expected = [1, 0, *(moment for law in laws for moment in (law.mean(), law.std()))]
     assert rows.value.tolist() == close(expected, 1e-5)
+
+
+@pytest.mark.parametrize("method", ["envelope", "envelope-hdrm"])
+def test_a_published_envelope_misses_the_second_side_that_its_instants_count(method):
+    problem = failing("x * (1 + t) + 0.01", {"x": normal()}, span(0, 1, 0.1), abs_above=5)
+    _, whole, last = mcbench.estimate(problem, method).value
+    upper, lower = stats.norm.sf([4.99 / 2, 5.01 / 2])
+    assert (whole, last) == (close(upper, 1e-6), close(upper + lower, 1e-6))

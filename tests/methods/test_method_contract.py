@@ -130,5 +130,5 @@ def test_a_problem_with_interval_variables_only(method):
 def test_one_failed_grid_point_fails_the_bounds():
     variables = {"x": normal(), "e": {"interval": [-1, 4], "points": 2}}
     rows = mcbench.estimate(failing("sqrt(e) + x", variables, above=3), "fosm")
-    assert rows.status.tolist() == ["failed", "ok"] + ["failed"] * 4
-    assert rows.reason.iloc[-1].startswith("at e = -1: the response is not finite")
+    assert rows.status.tolist() == ["failed"] * 4 + ["failed", "ok"]
+    assert rows.reason.iloc[0].startswith("at e = -1: the response is not finite")

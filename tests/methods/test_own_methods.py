@@ -15,6 +15,13 @@ import mcbench
 
 STATIC = failing("x + y", above=3)
 TIMED = failing("x + t", None, span(0, 2, 0.5, 1), above=[3, 4])
+WITH_MOMENTS = mcbench.define(
+    "p",
+    variables={"x": normal()},
+    model={"g": "x", "h": "2 * x"},
+    failure={"response": "g", "above": 3},
+    moments={"responses": ["g", "h"]},
+)
 
 
 def test_a_number_is_the_pf_of_the_whole_range():
@@ -67,6 +74,55 @@ def test_a_faulty_method_gives_failed_rows(method, words):
 
 def test_an_answer_that_fits_several_questions_is_not_guessed_at():
     assert "give its threshold" in mcbench.estimate(TIMED, lambda problem: 0.1).reason[0]
+
+
+@pytest.mark.parametrize(
+    "answer", [1e-3, {"value": 1e-3}, {"pf": 1e-3}, {"response": "g", "value": 1e-3}]
+)
+def test_an_answer_with_no_quantity_is_the_pf_beside_moments_too(answer):
+    rows = mcbench.estimate(WITH_MOMENTS, lambda problem: answer).query("status == 'ok'")
+    assert rows[["quantity", "value"]].to_numpy().tolist() == [["pf", 1e-3]]
+
+
+@pytest.mark.parametrize(
+    ("answer", "words"),
+    [
+        ({"response": "h", "value": 0.1}, "give its quantity"),
+        ({"pf": 0.1, "value": 0.2}, "no 'value'"),
+        ({"pf": 0.1, "quantity": "std"}, "no other quantity"),
+    ],
+)
+def test_what_may_be_a_moment_is_not_taken_for_the_pf(answer, words):
+    assert words in mcbench.estimate(WITH_MOMENTS, lambda problem: answer).reason[0]
+
+
+def test_rows_over_intervals_are_in_the_order_of_monte_carlos():
+    problem = failing("x + e", {"x": normal(), "e": {"interval": [0, 1]}}, above=[1, 2])
+    columns = ["quantity", "threshold", "point"]
+    run = mcbench.run(problem, samples=1000)
+    assert mcbench.estimate(problem, "fosm")[columns].equals(run[columns])
+
+
+def test_a_model_takes_a_name_or_a_path(tmp_path):
+    (tmp_path / "mine.toml").write_text(mcbench.show("shaft"), "utf-8")
+    names = mcbench.Model(mcbench.load("shaft")).names
+    assert mcbench.Model("shaft").names == mcbench.Model(tmp_path / "mine.toml").names == names
+
+
+def test_a_method_may_be_named_by_its_file(command, monkeypatch):
+    def estimate(method):
+        return command("estimate", "shaft", "--method", method, "--format", "json")
+
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    Path("lib").mkdir()
+    for file in ("by_file.py", "lib/by_path.py", "lib/csv.py"):
+        Path(file).write_text("def guess(problem):\n    return 0.25\n")
+    for file in ("by_file.py", "lib/by_path.py"):
+        assert estimate(f"{file}:guess").rows[0]["value"] == 0.25
+    assert "another module is called csv" in estimate("lib/csv.py:guess").err
+    assert "there is no file gone.py" in estimate("gone.py:guess").err
+    for name in ("by_file", "by_file.py"):
+        assert "write by_file:function" in estimate(name).err
 
 
 def test_a_models_derivatives_are_its_differences():

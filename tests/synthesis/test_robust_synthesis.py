@@ -205,6 +205,7 @@ def test_a_band_narrower_than_the_spread_is_infeasible_only_for_robust_synthesis
         mcbench.design(problem, "robust")
 
 
+@pytest.mark.filterwarnings("ignore:.*b has no effect")
 def test_a_model_with_no_value_anywhere_is_infeasible():
     with pytest.raises(mcbench.McbenchError, match="a formula has no value"):
         mcbench.design(toy("sqrt(x - 20)", minimize="z"), "deterministic")
