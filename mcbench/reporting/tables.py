@@ -77,6 +77,8 @@ def _worst(case: Case, method: str) -> Cell:
     worst = max(ranked, key=lambda r: (not is_right(r), abs(r["rel_error"] or 0)))
     cell, mark = _error(worst), ""
     if case.problem.failure and all(record["threshold"] is None for record in ranked):
+        if cell.look == "right" and any(record["threshold"] is not None for record in records):
+            return Cell("unranked", "unranked", "no pf that it gave can be ranked")
         mark = " †"
     elif case.problem.failure and case.problem.time and not any(map(_is_range, ranked)):
         mark = " *"

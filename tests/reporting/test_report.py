@@ -1,4 +1,5 @@
 import base64
+import dataclasses
 import shutil
 from html.parser import HTMLParser
 from pathlib import Path
@@ -190,6 +191,10 @@ def test_right_moments_do_not_hide_a_wrong_pf(tmp_path):
     assert (fosm.text, fosm.look) == ("−93% *", "wrong")  # Φ(−3) against exp(−4)
     assert fosm.hint.startswith("pf of y, threshold 8, at 2")
     assert quadrature.look == "right" and quadrature.text.endswith("†")
+    scores = read_scores(tmp_path / "scores.parquet")
+    noisy = [{**record, "ranked": record["threshold"] is None} for record in scores.records]
+    (table,) = tables.overview(cases_of(dataclasses.replace(scores, records=noisy)), ["fosm"])
+    assert table.lines[0][1].look == "unranked"
 
 
 def test_many_methods_are_spread_over_tables_with_the_users_first(tmp_path):
