@@ -21,6 +21,7 @@ import numba
 import platformdirs
 
 from mcbench.files import write_atomically
+from mcbench.kernels.simd import WIDTH
 
 Compiled = TypeVar("Compiled")
 
@@ -49,7 +50,7 @@ def compile_module(source: str, build: Callable[[ModuleType, bool], Compiled]) -
 
 
 def _compile(source: str, build: Callable[[ModuleType, bool], Compiled]) -> Compiled:
-    identity = "\n".join([source, code_digest(), numba.__version__, sys.version])
+    identity = "\n".join([source, code_digest(), str(WIDTH), numba.__version__, sys.version])
     name = "mcbench_" + hashlib.sha256(identity.encode()).hexdigest()[:32]
     path = cache_folder() / name / "kernel.py"
     module = ModuleType(name)

@@ -19,13 +19,40 @@ from mcbench.kernels.vmath import is_nan
 SHIFT = 5
 """A cell holds the sums of (value - shift)^k for k = 0 to 4, and then the shift."""
 
+_RUNNING_SUMS = 32
+"""Values take turns among this many sums on every CPU, which fixes the order of the additions."""
+
+_Sums = tuple[Lanes, Lanes, Lanes, Lanes]
+
 
 @lanewise
-def _add_powers(
-    x: Lanes, first: Lanes, second: Lanes, third: Lanes, fourth: Lanes
-) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+def _add_powers(x: Lanes, first: Lanes, second: Lanes, third: Lanes, fourth: Lanes) -> _Sums:
     square = x * x
     return first + x, second + square, fma(square, x, third), fma(square, square, fourth)
+
+
+@kernel
+def _part(values: Floats, first: int, size: int, cell: Floats) -> _Sums:
+    """The running sums from number `first` on, a vector of them. Counts its values into `cell`."""
+    shift, used, zero = cell[SHIFT], 0, splat(0.0)
+    sums = zero, zero, zero, zero
+    for i in range(first, size, _RUNNING_SUMS):
+        sums = _add_powers(load(values, i) - shift, sums[0], sums[1], sums[2], sums[3])
+        used += WIDTH
+    if size % WIDTH or bits(is_nan(sums[0])):  # rare, so the first try does without masks
+        sums, used = (zero, zero, zero, zero), 0
+        for i in range(first, size, _RUNNING_SUMS):
+            value = load(values, i)
+            valid = ~is_nan(value) & first_lanes(size - i)
+            used += count_bits(bits(valid))
+            sums = _add_powers(where(valid, value - shift, 0.0), sums[0], sums[1], sums[2], sums[3])
+    cell[0] += used
+    return sums
+
+
+@kernel
+def _add(a: _Sums, b: _Sums) -> _Sums:
+    return a[0] + b[0], a[1] + b[1], a[2] + b[2], a[3] + b[3]
 
 
 @kernel
@@ -36,18 +63,11 @@ def accumulate(values: Floats, size: int, cell: Floats) -> None:
             if math.isfinite(values[k]):
                 cell[SHIFT] = values[k]
                 break
-    shift, used, zero = cell[SHIFT], size, splat(0.0)
-    sums = zero, zero, zero, zero
-    for i in range(0, size, WIDTH):
-        sums = _add_powers(load(values, i) - shift, sums[0], sums[1], sums[2], sums[3])
-    if size % WIDTH or bits(is_nan(sums[0])):  # rare, so the first try does without masks
-        sums, used = (zero, zero, zero, zero), 0
-        for i in range(0, size, WIDTH):
-            value = load(values, i)
-            valid = ~is_nan(value) & first_lanes(size - i)
-            used += count_bits(bits(valid))
-            sums = _add_powers(where(valid, value - shift, 0.0), sums[0], sums[1], sums[2], sums[3])
-    cell[0] += used
+    sums = _part(values, 0, size, cell)
+    if WIDTH < _RUNNING_SUMS:  # four vectors, added by halves as `total` would add one wide one
+        even = _add(sums, _part(values, 2 * WIDTH, size, cell))
+        odd = _add(_part(values, WIDTH, size, cell), _part(values, 3 * WIDTH, size, cell))
+        sums = _add(even, odd)
     cell[1] += total(sums[0])
     cell[2] += total(sums[1])
     cell[3] += total(sums[2])

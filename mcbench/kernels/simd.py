@@ -13,9 +13,11 @@ from typing import Any, ClassVar, Self
 
 from llvmlite import ir
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 
-WIDTH = 32
-"""Several registers' worth, so that independent chains hide each other's latency."""
+WIDTH = 32 if "+avx512f" in get_host_cpu_features() else 8
+"""Several registers' worth, so that independent chains hide each other's latency, but so few that
+a CPU with 16 narrow registers does not spill them. No bit of a result depends on it."""
 
 _INDEX = ir.IntType(32)
 

@@ -8,6 +8,7 @@ import sys
 
 import numba
 import numpy as np
+import pandas as pd
 import pytest
 
 import mcbench
@@ -111,3 +112,29 @@ def test_ctrl_c_is_not_lost_in_the_compiler():
 def test_a_stopped_kernel_returns():
     evaluations = Kernel(mcbench.load("fourbar-sine")).run(0, 0, 10**14, np.ones(1, np.int64))[2]
     assert evaluations == 0
+
+
+OTHER_CPU = """
+import sys
+from mcbench.kernels import simd
+simd.WIDTH = {8: 32, 32: 8}[simd.WIDTH]
+import mcbench, pandas
+pandas.to_pickle([mcbench.run(problem, samples=20_011) for problem in sys.argv[2:]], sys.argv[1])
+"""
+
+
+@pytest.mark.filterwarnings("ignore::mcbench.McbenchWarning")
+def test_the_width_of_the_cpus_vectors_changes_no_bit(tmp_path):
+    partly_invalid = mcbench.define(
+        "root",
+        variables={"x": {"dist": "truncnormal", "mean": 3, "std": 1, "low": -1, "high": 5}},
+        model={"y": "sqrt(x)"},
+        moments={"responses": ["y"]},
+    )
+    (tmp_path / "root.toml").write_text(partly_invalid.text, encoding="utf-8")
+    problems = ["fourbar-sine-interval", "slider-crank-nominal", tmp_path / "root.toml"]
+    subprocess.run([sys.executable, "-c", OTHER_CPU, tmp_path / "rows", *problems], check=True)
+    for problem, theirs in zip(problems, pd.read_pickle(tmp_path / "rows"), strict=True):
+        ours = mcbench.run(problem, samples=20_011)
+        assert ours.drop(columns="seconds").equals(theirs.drop(columns="seconds"))
+    assert ours.invalid.min() > 0
