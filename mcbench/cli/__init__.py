@@ -5,6 +5,7 @@ status. Commands import the numerical code inside `main`, so that `--help` is in
 """
 
 import argparse
+import gc
 import importlib
 import io
 import logging
@@ -100,4 +101,5 @@ def program() -> NoReturn:
         sys.stdout.flush()
     except OSError:  # `main` has dealt with it, and Python would try once more as it exits
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    gc.freeze()  # collecting Numba's objects on the way out would add a quarter to a short run
     sys.exit(status)
