@@ -1,10 +1,18 @@
-"""Times a calibration kernel around every benchmark, as a measure of the machine just then."""
+"""Times a calibration kernel between the rounds of a benchmark, as a measure of the machine.
 
+A shared machine's speed changes within a second, so rounds are short and many, and each is set
+against the calibration just before and after it.
+"""
+
+import math
 import time
 
 import numba
 import numpy as np
 import pytest
+
+SECONDS = 3.0
+"""About how long a benchmark's rounds take together."""
 
 
 @numba.njit
@@ -15,19 +23,45 @@ def _polynomials(values):
             values[i] = np.sqrt(0.3 + x * (0.2 + x * (0.1 + x * (0.05 + x * 0.025))))
 
 
-def _calibration_seconds():
-    """The best time of a kernel that owes nothing to mcbench: vector arithmetic, then Python."""
-    values, times = np.linspace(0, 1, 2048), []
-    for _ in range(25):
-        start = time.perf_counter()
-        _polynomials(values)
-        sum({k: k * k % 7 for k in range(25_000)}.values())
-        times.append(time.perf_counter() - start)
-    return min(times)
+def _calibration_kernel():
+    """Owes nothing to mcbench: vector arithmetic, then Python."""
+    _polynomials(np.linspace(0, 1, 2048))
+    sum({k: k * k % 7 for k in range(15_000)}.values())
 
 
-@pytest.fixture(autouse=True)
-def _calibrated(benchmark):
-    before = _calibration_seconds()
-    yield
-    benchmark.extra_info["calibration"] = min(before, _calibration_seconds())
+def _mean_seconds(function, repeats=1):
+    start = time.perf_counter()
+    for _ in range(repeats):
+        function()
+    return (time.perf_counter() - start) / repeats
+
+
+@pytest.fixture
+def calibrated(benchmark):
+    """Benchmarks `function(*args, **keywords)`, warm, and stores its `ratio` to the calibration.
+
+    A function that is `slow` gets a single round.
+    """
+
+    def run(function, *args, slow=False, **keywords):
+        def job():
+            return function(*args, **keywords)
+
+        _calibration_kernel()
+        warming_up = _mean_seconds(job)
+        seconds = warming_up if slow else _mean_seconds(job)
+        repeats = math.ceil(min(seconds / 4, 0.5) / _mean_seconds(_calibration_kernel))
+        calibrations = []
+
+        def calibrate():
+            calibrations.append(_mean_seconds(_calibration_kernel, repeats))
+
+        rounds = 1 if slow else min(max(round(SECONDS / seconds), 5), 200)
+        result = benchmark.pedantic(job, setup=calibrate, rounds=rounds)
+        calibrate()
+        if benchmark.enabled:
+            around = np.convolve(calibrations, [0.5, 0.5], "valid")
+            benchmark.extra_info["ratio"] = float(np.median(benchmark.stats["data"] / around))
+        return result
+
+    return run

@@ -8,14 +8,14 @@ pytestmark = pytest.mark.filterwarnings("ignore::mcbench.McbenchWarning")
 
 
 @pytest.mark.parametrize(
-    ("problem", "method", "rounds"),
+    ("problem", "method"),
     [
-        ("shaft", "safety-factor", 5),
-        ("key", "safety-factor", 3),
-        ("slider-crank-nominal", "robust", 3),
-        ("coupler-nominal", "robust", 1),
+        ("shaft", "safety-factor"),
+        ("key", "safety-factor"),
+        ("slider-crank-nominal", "robust"),
+        ("coupler-nominal", "robust"),
     ],
 )
-def test_design(benchmark, problem, method, rounds):
-    rows = benchmark.pedantic(mcbench.design, (problem, method), rounds=rounds, warmup_rounds=1)
+def test_design(calibrated, problem, method):
+    rows = calibrated(mcbench.design, problem, method, slow=problem == "coupler-nominal")
     assert rows["value"].notna().all()

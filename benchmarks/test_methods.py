@@ -21,10 +21,8 @@ CASES = [
 ]
 
 
-@pytest.mark.benchmark(group="methods", max_time=0.5, min_rounds=5)
+@pytest.mark.benchmark(group="methods")
 @pytest.mark.parametrize(("method", "name"), CASES)
-def test_estimate(benchmark, method, name):
-    problem = mcbench.load(name)
-    mcbench.estimate(problem, method)  # differentiates the graph, once in a process
-    rows = benchmark(mcbench.estimate, problem, method)
+def test_estimate(calibrated, method, name):
+    rows = calibrated(mcbench.estimate, mcbench.load(name), method)
     assert set(rows.status) - {"skipped"} == {"ok"}

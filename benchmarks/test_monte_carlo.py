@@ -1,28 +1,37 @@
-"""Monte Carlo on one thread, through the public `run`."""
+"""Monte Carlo on one thread: a chunk of each kind, the proof behind screening, and a whole run."""
 
 import pytest
 
 import mcbench
 from mcbench.kernels.compiled import Kernel
+from mcbench.simulate.tally import tally_chunk
 
 CASES = {
-    "static": ("shaft", 4e7, "auto"),
-    "full_scan": ("fourbar-sine", 6e4, "full"),
-    "screened": ("fourbar-sine", 1e7, "auto"),
-    "screened_thresholds": ("fourbar-du", 2e6, "auto"),
-    "double_loop": ("coupler-nominal", 6e6, "auto"),
+    "static": ("shaft", 2**20, True),
+    "full_scan": ("fourbar-sine", 2**11, False),
+    "screened": ("fourbar-sine", 2**18, True),
+    "screened_thresholds": ("fourbar-du", 2**16, True),
+    "double_loop": ("coupler-nominal", 2**17, True),
 }
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_run(benchmark, case):
-    name, samples, scan = CASES[case]
-    options = {"samples": samples, "scan": scan, "threads": 1}
-    rows = benchmark.pedantic(mcbench.run, (name,), options, rounds=7, warmup_rounds=1)
-    assert (rows.samples == samples).all()
+def test_chunk(calibrated, case):
+    name, samples, screened = CASES[case]
+    kernel = Kernel(mcbench.load(name), screened=screened)
+    assert calibrated(tally_chunk, kernel, 0, range(samples)).evaluations >= samples
 
 
-def test_sampling(benchmark):
+def test_planning_the_screen(calibrated):
+    problem = mcbench.load("fourbar-sine")
+    assert calibrated(Kernel, problem).work < Kernel(problem, screened=False).work / 10
+
+
+def test_whole_run(calibrated):
+    assert calibrated(mcbench.run, "shaft", samples=4e6, threads=1).failures[0] > 0
+
+
+def test_sampling(calibrated):
     laws = {
         "normal": {"mean": 1, "std": 1},
         "truncnormal": {"mean": 0, "std": 1, "low": 1, "high": 3},
@@ -39,5 +48,5 @@ def test_sampling(benchmark):
         model={"total": " + ".join(laws) + ".x"},
         failure={"response": "total", "above": 10},
     )
-    counts = benchmark.pedantic(Kernel(problem).run, (0, 0, 10**6), rounds=25, warmup_rounds=1)[0]
-    assert 0 < counts[0, 0, 0, 0] < 10**6
+    counts = calibrated(tally_chunk, Kernel(problem), 0, range(2**18)).counts
+    assert 0 < counts[0, 0, 0, 0] < 2**18

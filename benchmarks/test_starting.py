@@ -17,13 +17,13 @@ def short_run(cold):
         mcbench("run", "fourbar-sine", "--samples", "1000", "--out", folder, **cache)
 
 
-def test_help(benchmark):
-    benchmark.pedantic(mcbench, ("--help",), rounds=15, warmup_rounds=1)
+def test_help(calibrated):
+    calibrated(mcbench, "--help")
 
 
-def test_cached_run(benchmark):
-    benchmark.pedantic(short_run, kwargs={"cold": False}, rounds=4, warmup_rounds=1)
+def test_cached_run(calibrated):
+    calibrated(short_run, cold=False)
 
 
-def test_first_compile(benchmark):
-    benchmark.pedantic(short_run, kwargs={"cold": True}, rounds=2)
+def test_first_compile(calibrated):
+    calibrated(short_run, cold=True, slow=True)

@@ -1,7 +1,7 @@
 """Compare this checkout's speed with a saved baseline.
 
-Each benchmark's time is divided by that of a calibration kernel timed just before and after it,
-which takes out the machine's load and clock. Exit status: 0 no regression, 1 a regression,
+Each round's time is divided by that of a calibration kernel timed just before and after it, which
+takes out most of the machine's load and clock. Exit status: 0 no regression, 1 a regression,
 2 a benchmark that fails or a baseline that cannot be used.
 """
 
@@ -28,7 +28,7 @@ Measure = Callable[[Sequence[str]], Ratios]
 
 def measure_ratios(arguments: Sequence[str]) -> Ratios:
     timings = run_benchmarks(f"--ignore={PEERS}", *arguments)
-    return {name: t.seconds / t.extra["calibration"] for name, t in timings.items()}
+    return {name: timing.extra["ratio"] for name, timing in timings.items()}
 
 
 def read_baseline(path: Path) -> tuple[Ratios, str]:
