@@ -13,7 +13,7 @@ SOURCES = ("wheel", "sdist", "git")
 
 
 def call(*command: object, cwd: Path) -> str:
-    environment = {k: v for k, v in os.environ.items() if k != "PYTHONPATH"}
+    environment = {k: v for k, v in os.environ.items() if not k.startswith("PYTHON")}
     environment["MCBENCH_CACHE_DIR"] = str(cwd / "cache")
     words = list(map(str, command))
     done = subprocess.run(words, cwd=cwd, env=environment, capture_output=True, text=True)
