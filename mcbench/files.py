@@ -1,10 +1,14 @@
 """Write files so that a reader, or a crash, finds either the old file or the new one."""
 
+import itertools
 import os
-import secrets
 from pathlib import Path
 
 from mcbench.errors import InputError, McbenchError
+
+DEFAULT_OUT = Path("mcbench-results")
+SHELF = "_replaced"
+"""Inside an output folder: where files are kept that would otherwise be lost."""
 
 
 def make_folder(folder: Path) -> None:
@@ -16,7 +20,7 @@ def make_folder(folder: Path) -> None:
 
 
 def write_atomically(path: Path, data: bytes) -> None:
-    scratch = path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
+    scratch = path.with_name(f".{path.name}.{os.urandom(4).hex()}.tmp")
     try:
         try:
             with scratch.open("xb") as file:
@@ -28,3 +32,16 @@ def write_atomically(path: Path, data: bytes) -> None:
             scratch.unlink(missing_ok=True)
     except OSError as error:
         raise McbenchError(f"{path}: cannot write this file: {error.strerror}") from error
+
+
+def keep_a_copy(path: Path, stem: str) -> Path:
+    """Copy `path` to the shelf beside it, under `stem` and the first number that is free."""
+    shelf = path.parent / SHELF
+    make_folder(shelf)
+    names = (shelf / f"{stem}.{k}{path.suffix}" for k in itertools.count(1))
+    copy = next(name for name in names if not name.exists())
+    try:
+        write_atomically(copy, path.read_bytes())
+    except OSError as error:
+        raise McbenchError(f"{path}: cannot read this file: {error.strerror}") from None
+    return copy

@@ -2,6 +2,8 @@
 
 import argparse
 
+from mcbench.files import DEFAULT_OUT
+
 PROBLEM_HELP = "a catalog name or a problem file's path"
 
 
@@ -21,6 +23,12 @@ def add_set(parser: argparse.ArgumentParser) -> None:
         default=[],
         metavar="NAME=VALUE",
         help="change a constant of the problem; may be repeated",
+    )
+
+
+def add_out(parser: argparse.ArgumentParser, purpose: str) -> None:
+    parser.add_argument(
+        "--out", default=str(DEFAULT_OUT), metavar="DIR", help=f"{purpose} (default: {DEFAULT_OUT})"
     )
 
 

@@ -8,25 +8,11 @@ import math
 import re
 import sys
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, TextIO
-
-if TYPE_CHECKING:
-    import pandas as pd
+from typing import Any, TextIO
 
 Record = Mapping[str, Any]
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
-
-
-def frame_records(frame: pd.DataFrame) -> list[dict[str, Any]]:
-    """A frame's rows as plain Python values, with None for no value and mappings unpacked."""
-    from mcbench.results.rows import JSON_COLUMNS
-
-    cells = frame.astype(object).where(frame.notna(), None)
-    return [
-        {str(k): json.loads(v) if k in JSON_COLUMNS and v else v for k, v in record.items()}
-        for record in cells.to_dict("records")
-    ]
 
 
 def print_records(records: Sequence[Record], form: str) -> None:

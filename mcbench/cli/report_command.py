@@ -2,15 +2,11 @@
 
 import argparse
 
+from mcbench.cli.arguments import add_out
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--out",
-        default="mcbench-results",
-        metavar="DIR",
-        help="where 'mcbench run' and 'mcbench score' wrote, and where report.html goes "
-        "(default: mcbench-results)",
-    )
+    add_out(parser, "where 'mcbench run' and 'mcbench score' wrote, and where report.html goes")
 
 
 def main(args: argparse.Namespace) -> int:

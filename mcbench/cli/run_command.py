@@ -2,7 +2,7 @@
 
 import argparse
 
-from mcbench.cli.arguments import PROBLEM_HELP, add_format, add_set
+from mcbench.cli.arguments import PROBLEM_HELP, add_format, add_out, add_set
 from mcbench.cli.row_table import print_rows
 
 
@@ -19,12 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="auto",
         help="full evaluates every time node; auto gives the same counts sooner (default)",
     )
-    add(
-        "--out",
-        default="mcbench-results",
-        metavar="DIR",
-        help="where results are written, and resumed from (default: mcbench-results)",
-    )
+    add_out(parser, "where results are written, and resumed from")
     add(
         "--target-cov",
         metavar="X",

@@ -5,8 +5,8 @@ from __future__ import annotations
 import argparse
 from typing import TYPE_CHECKING, Any
 
-from mcbench.cli.arguments import PROBLEM_HELP, add_format, add_set
-from mcbench.cli.output import cell_text, frame_records, print_records, print_table
+from mcbench.cli.arguments import PROBLEM_HELP, add_format, add_out, add_set
+from mcbench.cli.output import cell_text, print_records, print_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,16 +36,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="score the answers in this CSV or parquet file; may be repeated",
     )
     add_set(parser)
-    add(
-        "--out",
-        default="mcbench-results",
-        metavar="DIR",
-        help="the folder whose scores.parquet gains the rows (default: mcbench-results)",
-    )
+    add_out(parser, "the folder whose scores.parquet gains the rows")
     add_format(parser)
 
 
 def main(args: argparse.Namespace) -> int:
+    from mcbench.results.rows import frame_records
     from mcbench.scoring.scoring import score
 
     scores = score(
@@ -65,7 +61,7 @@ def main(args: argparse.Namespace) -> int:
 
 
 def _print_rows(attempts: pd.DataFrame) -> None:
-    from mcbench.results.rows import COLUMNS, Row
+    from mcbench.results.rows import COLUMNS, Row, frame_records
     from mcbench.scoring.wording import describe, percent
 
     if not 0 < len(attempts) <= _MOST_ROWS:
@@ -102,6 +98,7 @@ def _narrow(lines: list[dict[str, Any]]) -> list[dict[str, Any]]:
 
 
 def _print_summary(scores: pd.DataFrame) -> None:
+    from mcbench.results.rows import frame_records
     from mcbench.scoring.leaderboard import attempts_by_kind, failures, idle_methods, leaderboard
     from mcbench.scoring.wording import LEGEND, standing
 

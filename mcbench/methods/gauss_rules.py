@@ -9,7 +9,7 @@ import numpy as np
 from scipy import linalg, special
 
 from mcbench.arrays import Floats
-from mcbench.methods.space import Scalar, discretized, mean_and_std, quantile
+from mcbench.methods.space import Scalar, StandardSpace, discretized, mean_and_std, quantile
 from mcbench.problem import distributions as d
 
 Law = Scalar | d.Disk
@@ -17,6 +17,11 @@ Rule = tuple[Floats, Floats]
 """Points, one a row, and their weights, which sum to 1."""
 
 _BLOCK_NUMBERS = 1 << 21
+
+
+def laws_by_column(space: StandardSpace) -> dict[int, Law]:
+    """A disk stands at the first of its two columns."""
+    return {**space.scalars, **{i: d.Disk(radius) for i, radius in space.disks.items()}}
 
 
 @functools.lru_cache(maxsize=4096)

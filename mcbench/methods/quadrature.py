@@ -14,7 +14,6 @@ from mcbench.methods.answers import Answer, NoAnswer, NotApplicable, attempt, wh
 from mcbench.methods.gauss_rules import Law, Rule
 from mcbench.methods.model import Model
 from mcbench.methods.surface import Surface
-from mcbench.problem.distributions import Disk
 from mcbench.problem.model import Problem
 from mcbench.results.rows import Question
 
@@ -81,7 +80,7 @@ def _cells(question: Question, model: Model, moments: _Moments, row: int) -> Ans
 
 def _independent_parts(model: Model) -> Iterator[tuple[Surface, list[Law]]]:
     space, whole = model.space, model.surface
-    laws: dict[int, Law] = {**space.scalars, **{i: Disk(r) for i, r in space.disks.items()}}
+    laws = gauss_rules.laws_by_column(space)
     owners = tuple(i if i in laws else i - 1 for i in range(model.dimension))
     for graph, members in _groups(whole.graph, model.names, owners):
         names = [n for i in members for n in model.names[i : i + 1 + (i in space.disks)]]

@@ -9,7 +9,7 @@ from typing import Any
 
 import jinja2
 
-from mcbench.files import make_folder, write_atomically
+from mcbench.files import DEFAULT_OUT, make_folder, write_atomically
 from mcbench.methods.registry import METHODS
 from mcbench.reporting import tables
 from mcbench.reporting.cases import cases_of
@@ -22,7 +22,7 @@ from mcbench.scoring.comparing import ACCURACY
 from mcbench.scoring.folder import scores_path
 from mcbench.scoring.following import follow_runs
 from mcbench.scoring.leaderboard import attempts_by_kind, failures, idle_methods
-from mcbench.scoring.references import DEFAULT_OUT, PathLike, result_files
+from mcbench.scoring.references import PathLike, result_files
 from mcbench.scoring.scoring import score
 from mcbench.scoring.storage import Scores
 from mcbench.scoring.wording import LEGEND

@@ -8,7 +8,7 @@ import pandas as pd
 
 from mcbench.reporting.cases import Case, Record
 from mcbench.reporting.style import power_of_ten
-from mcbench.results.rows import Row, from_record
+from mcbench.results.rows import Row, frame_records, from_record
 from mcbench.scoring.comparing import ACCURACY, compare, is_right, is_sharp, key_of
 from mcbench.scoring.leaderboard import leaderboard
 from mcbench.scoring.wording import describe, percent, standing
@@ -32,12 +32,8 @@ class Table(NamedTuple):
 
 
 def standings(attempts: pd.DataFrame) -> list[dict[str, Any]]:
-    board = leaderboard(attempts)
-    lines = board.astype(object).where(board.notna(), None).to_dict("records")
-    return [
-        {"cells": standing({str(k): v for k, v in line.items()}), "score": line["score"] or 0.0}
-        for line in lines
-    ]
+    lines = frame_records(leaderboard(attempts))
+    return [{"cells": standing(line), "score": line["score"] or 0.0} for line in lines]
 
 
 def overview(cases: Sequence[Case], methods: Sequence[str]) -> list[Table]:

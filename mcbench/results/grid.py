@@ -11,7 +11,7 @@ from mcbench.results.rows import Row, finite_or_none
 
 Band = tuple[Floats, Floats]
 
-_BOUNDS = ("min", "max", "mid", "range")
+BOUNDS = ("min", "max", "mid", "range")
 
 
 def bound_rows(
@@ -44,7 +44,7 @@ def bound_rows(
         worst = min(missing, key=lambda row: row.status != "failed")
         place = ", ".join(f"{name} = {value:g}" for name, value in (worst.point or {}).items())
         reason = f"at {place}: {worst.reason}" if worst.status == "failed" else worst.reason
-        return [derived(bound, status=worst.status, reason=reason) for bound in _BOUNDS]
+        return [derived(bound, status=worst.status, reason=reason) for bound in BOUNDS]
 
     values = np.array([row.value for row in rows], dtype=np.float64)
     low, high = band if band else (np.full(1, np.nan),) * 2
@@ -66,5 +66,5 @@ def bound_rows(
             failures=source.failures,
             invalid=source.invalid,
         )
-        for bound, (value, lower, upper), source in zip(_BOUNDS, estimates, counted, strict=True)
+        for bound, (value, lower, upper), source in zip(BOUNDS, estimates, counted, strict=True)
     ]

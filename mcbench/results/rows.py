@@ -117,3 +117,12 @@ def to_frame(rows: Iterable[Row]) -> pd.DataFrame:
         for column in COLUMNS
     }
     return pd.DataFrame(columns, index)
+
+
+def frame_records(frame: pd.DataFrame) -> list[dict[str, Any]]:
+    """A frame's rows as plain Python values, with None for no value and mappings unpacked."""
+    cells = frame.astype(object).where(frame.notna(), None)
+    return [
+        {str(k): json.loads(v) if k in JSON_COLUMNS and v else v for k, v in record.items()}
+        for record in cells.to_dict("records")
+    ]

@@ -9,12 +9,11 @@ from typing import Any
 from filelock import FileLock
 
 from mcbench.errors import InputError, McbenchError, warn
-from mcbench.files import make_folder, write_atomically
+from mcbench.files import SHELF, keep_a_copy, make_folder, write_atomically
 from mcbench.results.storage import Result, read_result
 from mcbench.scoring.storage import Scores, is_scores_file, read_scores, write_scores
 
 FILE_NAME = "scores.parquet"
-SHELF = "_replaced"
 
 _log = logging.getLogger("mcbench")
 
@@ -100,10 +99,7 @@ def _save_what_goes(
     }
     if not any(losses.values()):
         return
-    make_folder(path.parent / SHELF)
-    names = (path.parent / SHELF / f"earlier-scores.{k}.parquet" for k in itertools.count(1))
-    copy = next(name for name in names if not name.exists())
-    write_atomically(copy, path.read_bytes())
+    copy = keep_a_copy(path, "earlier-scores")
     for fate, pairs in losses.items():
         for problem, own in itertools.groupby(sorted(pairs), key=lambda pair: pair[0]):
             methods = ", ".join(method for _, method in own)

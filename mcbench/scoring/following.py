@@ -4,10 +4,11 @@ import logging
 from pathlib import Path
 
 from mcbench.errors import InputError, warn
+from mcbench.files import SHELF
 from mcbench.results.rows import from_record
 from mcbench.results.storage import Result
 from mcbench.scoring.currency import checked_against, read_intact, staleness
-from mcbench.scoring.folder import SHELF, identity, scores_path
+from mcbench.scoring.folder import identity, scores_path
 from mcbench.scoring.references import result_files, truths_by_name
 from mcbench.scoring.scoring import PASSED_OVER, known_methods, score_against
 from mcbench.scoring.storage import Scores, read_scores

@@ -11,6 +11,7 @@ from mcbench.errors import InputError, suggestion, warn
 from mcbench.methods.answers import NoAnswer
 from mcbench.methods.reading import read_answers
 from mcbench.problem.model import Problem
+from mcbench.results.grid import BOUNDS
 from mcbench.results.rows import Row, finite_or_none, questions
 from mcbench.scoring.comparing import key_of
 from mcbench.scoring.sheets import Line
@@ -64,7 +65,7 @@ def match_line(line: Line, problem: Problem, default_method: str) -> Row:
     ((question, answer),) = read_answers([cells], problem, questions(problem)).items()
     point = _point(cells.get("point"), problem)
     if bound:
-        if point or not problem.intervals or bound not in ("min", "max", "mid", "range"):
+        if point or not problem.intervals or bound not in BOUNDS:
             raise NoAnswer(f"{problem.name} has no such row of {quantity}_{bound}")
         question = question._replace(quantity=f"{quantity}_{bound}")
     elif problem.intervals and not point:

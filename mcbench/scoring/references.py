@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from mcbench.errors import InputError
+from mcbench.files import DEFAULT_OUT
 from mcbench.problem.loading import ProblemLike, load
 from mcbench.problem.model import Problem
 from mcbench.results.rows import to_frame
@@ -21,7 +22,6 @@ if TYPE_CHECKING:
 
 PathLike = str | os.PathLike[str]
 
-DEFAULT_OUT = Path("mcbench-results")
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 SHIPPED = _PACKAGE / "reference_results"

@@ -68,10 +68,11 @@ def score(
     if set and not named:
         raise InputError("name the problems whose constants are to be set")
     methods = _methods(method)
-    truths = _named_references(named, search_path(references, out), set)
+    folders = search_path(references, out)
+    truths = _named_references(named, folders, set)
     given: list[Row] = []
     if sources := _listed(results):
-        truths, given = given_rows(sources, truths, search_path(references, out))
+        truths, given = given_rows(sources, truths, folders)
     elif not named:
         truths = _all_references(references)
     if clash := methods.keys() & {row.method for row in given}:

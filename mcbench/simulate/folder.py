@@ -2,7 +2,6 @@
 
 import glob
 import hashlib
-import itertools
 import json
 import logging
 from collections.abc import Iterator, Mapping
@@ -12,8 +11,8 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from mcbench.errors import InputError, McbenchError, warn
-from mcbench.files import make_folder, write_atomically
+from mcbench.errors import InputError, warn
+from mcbench.files import keep_a_copy, make_folder, write_atomically
 from mcbench.results.storage import FORMAT_VERSION, Result, read_result, write_result
 from mcbench.simulate.state import State
 
@@ -109,7 +108,7 @@ class RunFiles:
         try:
             earlier = read_result(self._result)
         except InputError as error:
-            warn(f"{error}. It is kept as {self._keep_a_copy()}")
+            warn(f"{error}. It is kept as {keep_a_copy(self._result, self._result.stem)}")
             return True
         theirs = earlier.metadata["samples"]
         same_samples = self._is_same_run(earlier, ("problem_hash", "seed", "stream"))
@@ -122,19 +121,8 @@ class RunFiles:
         if theirs > samples:
             warn(
                 f"{self._result} held a larger run ({theirs:,} samples) of another problem, seed "
-                f"or stream. It is kept as {self._keep_a_copy()}"
+                f"or stream. It is kept as {keep_a_copy(self._result, self._result.stem)}"
             )
         elif not same_samples:
             warn(f"replacing {self._result}, which is of another problem, seed or stream")
         return True
-
-    def _keep_a_copy(self) -> Path:
-        shelf = self._result.parent / "_replaced"
-        make_folder(shelf)
-        names = (shelf / f"{self._result.stem}.{k}.parquet" for k in itertools.count(1))
-        copy = next(name for name in names if not name.exists())
-        try:
-            write_atomically(copy, self._result.read_bytes())
-        except OSError as error:
-            raise McbenchError(f"{self._result}: cannot read this file: {error.strerror}") from None
-        return copy

@@ -16,9 +16,8 @@ from mcbench.arrays import Floats
 from mcbench.formula.evaluate import Program
 from mcbench.formula.graph import Node, symbols_in
 from mcbench.methods import gauss_rules
-from mcbench.methods.gauss_rules import Law, Rule
+from mcbench.methods.gauss_rules import Rule
 from mcbench.methods.space import StandardSpace
-from mcbench.problem.distributions import Disk
 from mcbench.problem.model import Problem, RandomVariable
 from mcbench.synthesis.trials import full_grid
 
@@ -106,7 +105,7 @@ def _rule(
 def _points(space: StandardSpace, level: int) -> Rule:
     if level == 0 or not space.names:
         return space.means[None], np.ones(1)
-    by_column: dict[int, Law] = {**space.scalars, **{i: Disk(r) for i, r in space.disks.items()}}
+    by_column = gauss_rules.laws_by_column(space)
     laws = [by_column[i] for i in sorted(by_column)]
     most = min(_MOST_POINTS, _MOST_NUMBERS / len(space.names))
     if level < FINEST and gauss_rules.tensor_size(laws, _TENSOR_ORDERS[2]) <= most:
